@@ -4,6 +4,7 @@ Saving formats the code with ruff, folds the cells that the book hides and drops
 """
 
 import argparse
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,18 @@ import nbformat
 from sirlib.course.chapters import CHECK_HEADING, HIDDEN_TAGS, CourseError, read_chapter, tags
 
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+RUFF_FORMAT = [sys.executable, "-m", "ruff", "format", "--quiet"]
+
+
+def formatted_solutions(text: str, notebook: Path) -> str:
+    """The text with its `python` blocks formatted. Ruff itself passes over Markdown cells."""
+
+    def formatted(block: re.Match[str]) -> str:
+        command = [*RUFF_FORMAT, "--stdin-filename", str(notebook.with_suffix(".py"))]
+        done = subprocess.run(command, input=block[0], capture_output=True, encoding="utf-8")
+        return block[0] if done.returncode else done.stdout
+
+    return re.sub(r"(?ms)(?<=^```python\n).*?(?=^```$)", formatted, text)
 
 
 def open_draft(notebook: Path, draft: Path) -> None:
@@ -35,12 +48,14 @@ def save_draft(notebook: Path, draft: Path) -> None:
     chapter.nbformat_minor = 5
     for place, cell in enumerate(chapter.cells):
         cell.id = f"cell-{place}"
+        if cell.cell_type == "markdown":
+            cell.source = formatted_solutions(cell.source, notebook)
         if "check" in tags(cell) and not cell.source.startswith(CHECK_HEADING):
             cell.source = f"{CHECK_HEADING}\n{cell.source}"
         if tags(cell) & HIDDEN_TAGS:
             cell.metadata["jupyter"] = {"source_hidden": True}
     nbformat.write(chapter, notebook)
-    subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", notebook], check=False)
+    subprocess.run([*RUFF_FORMAT, notebook], check=False)
     read_chapter(notebook)
     draft.unlink()
 

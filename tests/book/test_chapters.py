@@ -45,17 +45,22 @@ def test_exercises(chapter_path):
         assert f"$$ ({label})" in prose, "JupyterLab cannot follow {eq} into another chapter"
 
 
-def test_solutions_pass_ruff(chapter_path, course):
-    chapter = read_chapter(chapter_path)
-    parts = [part for each in chapter.exercises for part in each.solution_parts()]
-    code = [chapter.setup, *(text for kind, text in parts if kind == "code")]
+def ruff(action, blocks, course):
     done = subprocess.run(
-        [sys.executable, "-m", "ruff", "check", "--stdin-filename", "solutions.ipynb"],
-        input=nbformat.writes(new_notebook(cells=list(map(new_code_cell, code)))).encode(),
+        [sys.executable, "-m", "ruff", *action, "--stdin-filename", "book/solutions.ipynb"],
+        input=nbformat.writes(new_notebook(cells=list(map(new_code_cell, blocks)))).encode(),
         cwd=course,
         capture_output=True,
     )
-    assert done.returncode == 0, done.stdout.decode()
+    assert done.returncode == 0, (done.stdout + done.stderr).decode()
+
+
+def test_solutions_pass_ruff(chapter_path, course):
+    chapter = read_chapter(chapter_path)
+    parts = [part for each in chapter.exercises for part in each.solution_parts()]
+    ruff(["check"], [chapter.setup, *(text for kind, text in parts if kind == "code")], course)
+    prose = "\n".join(cell.source for cell in chapter.notebook.cells)
+    ruff(["format", "--diff"], re.findall(r"(?ms)^```python\n(.*?)\n```$", prose), course)
 
 
 def test_built_page_is_typeset(site, chapter_path):
