@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.timing import show
 from sirlib.course.chapters import chapter_paths, find_course
+from sirlib.course.printing import launch
 from sirlib.course.starting import init
 from tests.browser.lab import running_lab
 
@@ -109,8 +109,7 @@ def sliders(_: Path) -> None:
     course, rows = find_course(Path.cwd()), []
     _timed("-m", "sirlib.course", "build", cwd=course)
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        browser = launch(playwright)
         page, lab = browser.new_page(), browser.new_page()
         lab.set_default_timeout(120_000)
         with running_lab(course, Path(folder)) as address:

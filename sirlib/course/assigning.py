@@ -10,6 +10,7 @@ from tqdm import tqdm
 from sirlib.course import handouts
 from sirlib.course.assignment import RECORD, Assignment, safe_name, write_new
 from sirlib.course.chapters import (
+    VARIES,
     Chapter,
     CourseError,
     Exercise,
@@ -18,7 +19,7 @@ from sirlib.course.chapters import (
     read_chapter,
 )
 from sirlib.course.roster import read_roster
-from sirlib.course.variants import VARIES, Dealer
+from sirlib.course.variants import Dealer
 from sirlib.model.validation import listed
 
 

@@ -1,6 +1,5 @@
 """Build the HTML book: stage the pages with their outputs, then hand them to Jupyter Book."""
 
-import os
 import shutil
 import time
 from collections.abc import Collection
@@ -13,10 +12,8 @@ from nbformat import NotebookNode
 
 from sirlib.course import editions
 from sirlib.course.chapters import Chapter, CourseError, is_named, page_names, read_chapter
-from sirlib.course.execution import fingerprint, run_cached
+from sirlib.course.execution import KERNELS, fingerprint, run_cached
 from sirlib.course.settings import settings
-
-MOST_KERNELS = 4
 
 
 def _number_figures(notebook: NotebookNode) -> None:
@@ -85,7 +82,7 @@ def _run_chapters(
         _number_figures(notebook)
         return str(nbformat.writes(notebook)).encode()
 
-    with ThreadPoolExecutor(min(MOST_KERNELS, os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(KERNELS) as pool:
         return dict(zip(chapters, pool.map(executed, chapters), strict=True))
 
 

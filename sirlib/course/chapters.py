@@ -18,12 +18,13 @@ HIDDEN_TAGS = {"remove-cell", "hide-cell", "hide-input", "remove-input", "check"
 
 _STATEMENT = re.compile(
     r"(`{3,})\{exercise\} (?P<title>.+)\n:label: (?P<label>[\w-]+)\n\n"
-    r"(?P<body>\*\*By (?P<kind>hand|computer)\*\* (?P<stars>★☆☆|★★☆|★★★)\s(?s:.+?))\n\1\n\n"
-    r"(`{3,})\{admonition\} Hint\n:class: dropdown hint\n\n(?P<hint>(?s:.+))\n\7"
+    r"(?P<body>\*\*By (?:hand|computer)\*\* (?P<stars>★☆☆|★★☆|★★★)\s(?s:.+?))\n\1\n\n"
+    r"(?P<fence>`{3,})\{admonition\} Hint\n:class: dropdown hint\n\n(?P<hint>(?s:.+))\n(?P=fence)"
 )
 _SOLUTION = re.compile(r"(`{4,})\{solution\} ([\w-]+)\n:class: dropdown\n\n((?s:.+))\n\1")
 _CODE_BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
-_VARIES = re.compile(r"^(\w+) = ([\d.]+)  # varies from ([\d.]+) to ([\d.]+)$", re.MULTILINE)
+# Stored assignments hold this line too, so its form must not change.
+VARIES = re.compile(r"^(\w+) = ([\d.]+)  # varies from ([\d.]+) to ([\d.]+)$", re.MULTILINE)
 
 
 class CourseError(Exception):
@@ -66,7 +67,6 @@ class Exercise:
     number: str  # such as "2.3"
     label: str
     title: str
-    kind: str  # "hand" or "computer"
     difficulty: int  # 1 to 3
     statement: str
     hint: str
@@ -78,7 +78,7 @@ class Exercise:
     @property
     def varying(self) -> list[Varying]:
         """The numbers that may differ from student to student."""
-        return [Varying(*match) for match in _VARIES.findall(self.check or "")]
+        return [Varying(*match) for match in VARIES.findall(self.check or "")]
 
     def solution_parts(self) -> Iterator[tuple[str, str]]:
         """Yield the worked solution as ("markdown", text) and ("code", text), without markers."""
@@ -116,7 +116,6 @@ def _exercise(number: str, cells: list[NotebookNode], start: int) -> Exercise:
         number,
         statement["label"],
         statement["title"],
-        statement["kind"],
         statement["stars"].count("★"),
         statement["body"],
         statement["hint"],

@@ -8,6 +8,7 @@ from sirlib.course.comparing import Comparison, is_blank
 
 Mode = Literal["tell", "grade", "blank", "solution"]
 BLANK = "Not answered yet."
+RTOL, ATOL = 1e-3, 0.0
 _mode: Mode = "tell"
 
 
@@ -20,6 +21,15 @@ def set_mode(mode: Mode) -> None:
     """
     global _mode
     _mode = mode
+
+
+def _arguments(entry: Any) -> tuple[Any, ...]:
+    return entry if isinstance(entry, tuple) else (entry,)
+
+
+def results(function: Callable[..., Any], inputs: Sequence[Any]) -> list[Any]:
+    """Call a function on a copy of each input: one argument, or a tuple of them."""
+    return [function(*deepcopy(_arguments(entry))) for entry in inputs]
 
 
 def _verdict(
@@ -39,25 +49,20 @@ def _verdict(
         return None
     if not callable(answer):
         return "The answer is a function."
-    calls = [each if isinstance(each, tuple) else (each,) for each in inputs]
-
-    def results(function: Callable[..., Any]) -> list[Any]:
-        return [function(*deepcopy(arguments)) for arguments in calls]
-
     try:
-        given = results(answer)
+        given = results(answer, inputs)
     except Exception as error:
         return f"Your function raised {type(error).__name__}: {error}"
     if all(map(is_blank, given)):
         return BLANK
-    for arguments, fault in zip(
-        calls, map(comparison.fault, given, results(expected)), strict=True
-    ):
+
+    def faults(function: Callable[..., Any]) -> list[str | None]:
+        return list(map(comparison.fault, given, results(function, inputs)))
+
+    for entry, fault in zip(inputs, faults(expected), strict=True):
         if fault:
-            known = (
-                k for k, f in slips.items() if not any(map(comparison.fault, given, results(f)))
-            )
-            return next(known, f"Called with ({', '.join(map(str, arguments))}): {fault}")
+            known = (advice for advice, slip in slips.items() if not any(faults(slip)))
+            return next(known, f"Called with ({', '.join(map(str, _arguments(entry)))}): {fault}")
     return None
 
 
@@ -67,8 +72,8 @@ def check(
     *,
     slips: Mapping[str, Any] | None = None,
     inputs: Sequence[Any] | None = None,
-    rtol: float = 1e-3,
-    atol: float = 0.0,
+    rtol: float = RTOL,
+    atol: float = ATOL,
     name: str = "",
 ) -> None:
     """Say whether an answer is right, and if not, give a useful word.

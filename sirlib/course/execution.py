@@ -18,6 +18,7 @@ from sirlib.course.chapters import CourseError
 from sirlib.view.display import STATIC
 
 CELL_SECONDS = 600
+KERNELS = min(4, os.cpu_count() or 1)  # at once, when building or grading
 _LIBRARIES = ("numpy", "scipy", "sympy", "matplotlib", "pandas")
 _DATA = {".csv", ".tsv", ".txt", ".xlsx", ".py"}
 

@@ -18,9 +18,8 @@ from tqdm import tqdm
 from sirlib.course import feedback, handouts, marks, submissions
 from sirlib.course.assignment import Assignment
 from sirlib.course.chapters import CourseError
+from sirlib.course.execution import KERNELS
 from sirlib.course.hidden import PASSED
-
-MOST_KERNELS = 4
 
 
 def _sections(notebook: NotebookNode) -> Iterator[list[NotebookNode]]:
@@ -159,7 +158,7 @@ def grade(root: Path, timeout: int = 60) -> list[str]:
             SaveCells().preprocess(source, {"nbgrader": names})
         except RuntimeError as error:
             raise CourseError(f"{error}.") from None
-    pool = ThreadPoolExecutor(min(MOST_KERNELS, os.cpu_count() or 1))
+    pool = ThreadPoolExecutor(KERNELS)
     try:
         with Gradebook(database) as book:
             runs = zip(

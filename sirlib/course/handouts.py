@@ -10,6 +10,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from sirlib.course.chapters import (
     TEST_MARKERS,
+    VARIES,
     Chapter,
     CourseError,
     Exercise,
@@ -17,7 +18,7 @@ from sirlib.course.chapters import (
     without_markers,
 )
 from sirlib.course.hidden import answer_names
-from sirlib.course.variants import VARIES, with_values
+from sirlib.course.variants import with_values
 
 _ADVICE = """Run the set-up first. Keep the names that the answer cells use, and add cells if you
 need them. Before you hand in, restart the kernel and run all cells: that is how it is marked."""

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from urllib.parse import urldefrag
 
-from playwright.sync_api import Error, Page, sync_playwright
+from playwright.sync_api import Browser, Error, Page, Playwright, sync_playwright
 from pypdf import PdfWriter
 from pypdf.generic import ArrayObject, NameObject
 from tqdm import tqdm
@@ -19,6 +19,17 @@ _ARTICLE_ALONE = """async () => {
     document.querySelectorAll(".headerlink").forEach((each) => each.remove());
     await document.fonts.ready;
 }"""
+
+
+def launch(playwright: Playwright) -> Browser:
+    """Start the Chromium on PATH, or else Playwright's own, with no background traffic."""
+    found = next(filter(None, map(shutil.which, _BROWSERS)), None)
+    try:
+        return playwright.chromium.launch(executable_path=found, args=_QUIET)
+    except Error:
+        raise CourseError(
+            "No browser starts: put chromium on PATH, or run 'playwright install chromium'."
+        ) from None
 
 
 def _print(tab: Page, address: str, pages_before: int) -> bytes:
@@ -48,14 +59,7 @@ def print_book(course: Path, html: Path, target: Path) -> None:
     """Print each page of the site in `html` with Chromium, and join them as `target`."""
     book, starts = PdfWriter(), {}
     with sync_playwright() as playwright:
-        found = next(filter(None, map(shutil.which, _BROWSERS)), None)
-        try:
-            browser = playwright.chromium.launch(executable_path=found, args=_QUIET)
-        except Error:
-            raise CourseError(
-                "No browser starts: put chromium on PATH, or run 'playwright install chromium'."
-            ) from None
-        tab = browser.new_page()
+        tab = launch(playwright).new_page()
         tab.set_default_timeout(120_000)
         for name in tqdm(page_names(course), "Printing", unit="chapter", disable=None):
             address = (html / f"{name}.html").as_uri()

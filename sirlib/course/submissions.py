@@ -16,6 +16,8 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from nbgrader.preprocessors import Execute, LimitOutput
 from nbgrader.utils import is_grade, is_locked
 
+from sirlib.course.execution import CELL_SECONDS
+
 MOST_OUTPUT = 5_000_000  # characters from one cell
 MOST_STOPS = 3  # cells in one notebook that may hang or kill the kernel
 Cells = list[tuple[str, str, str]]  # the name, the type and the text of each
@@ -117,7 +119,7 @@ def _attempt(notebook: NotebookNode, stopped: set[int], timeout: int) -> Iterato
     ):
         for place, cell in enumerate(notebook.cells):
             runner.printed = 0
-            runner.timeout = 600 if cell_name(cell).startswith("setup-") else timeout
+            runner.timeout = CELL_SECONDS if cell_name(cell).startswith("setup-") else timeout
             try:
                 if place not in stopped:
                     runner.execute_cell(cell, place, store_history=False)

@@ -2,17 +2,16 @@
 
 import ast
 import hashlib
-import re
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
 from decimal import Decimal
 from typing import Any
 
 from IPython.utils.capture import capture_output
 
+from sirlib.course.chapters import VARIES
+from sirlib.course.checking import ATOL, RTOL, results
 from sirlib.course.comparing import Comparison
 
-VARIES = re.compile(r"^(\w+) = ([\d.]+)  # varies from ([\d.]+) to ([\d.]+)$", re.MULTILINE)
 DRAWS = 50
 Values = dict[str, str]
 Answers = list[tuple[Any, Comparison]]
@@ -37,13 +36,18 @@ class Dealer:
         self._taken = [self._answers({})]  # the book's
 
     def _answers(self, values: Values) -> Answers:
-        def record(_: Any, expected: Any, inputs: Any = None, **options: Any) -> None:
+        def record(
+            _: Any,
+            expected: Any,
+            inputs: Any = None,
+            rtol: float = RTOL,
+            atol: float = ATOL,
+            **ignored: Any,
+        ) -> None:
             if inputs is not None:
-                calls = (each if isinstance(each, tuple) else (each,) for each in inputs)
-                expected = {k: expected(*deepcopy(call)) for k, call in enumerate(calls)}
+                expected = dict(enumerate(results(expected, inputs)))
             # At twice the tolerance, no one answer can pass for two students.
-            wide = Comparison(2 * options.get("rtol", 1e-3), 2 * options.get("atol", 0.0))
-            answers.append((expected, wide))
+            answers.append((expected, Comparison(2 * rtol, 2 * atol)))
 
         answers: Answers = []
         if (code := with_values(self.check, values)) not in self._known:
