@@ -17,27 +17,11 @@ from sirlib.course.chapters import (
     tags,
     without_markers,
 )
-from sirlib.course.hidden import answer_names
 from sirlib.course.variants import with_values
 
 _ADVICE = """Run the set-up first. Keep the names that the answer cells use, and add cells if you
 need them. Before you hand in, restart the kernel and run all cells: that is how it is marked."""
 _TEST_STUB = "# Your answer is checked here when it is marked."
-_ASKS_FOR_WORDS = r"(?i)\b(show that|prove|explain|interpret|why|say wh\w+|sketch|plot|draw)\b"
-
-
-def has_written_part(exercise: Exercise) -> bool:
-    """Whether an exercise asks for more than its check covers."""
-    if not exercise.check or "written" in tags(exercise.answer):
-        return True
-    named = rf"`(?:{'|'.join(answer_names(exercise.answer.source))})\b[^`]*`"
-    sentences = re.split(r"(?<=[.?])\s+(?!Call |Give )", exercise.statement)
-    asks = (
-        re.search(r"^(Compare|Check|Then [a-z]+)\b|\?$", s)
-        for s in sentences
-        if not re.search(named, s)
-    )
-    return any(asks) or bool(re.search(_ASKS_FOR_WORDS, exercise.statement))
 
 
 def _plain(text: str, chapter: Chapter) -> tuple[str, str]:
@@ -84,7 +68,8 @@ def hidden_code(chapter: Chapter, exercise: Exercise) -> str:
 
 
 def _exercise_cells(chapter: Chapter, exercise: Exercise) -> Iterator[NotebookNode]:
-    label, written, points = exercise.label, has_written_part(exercise), 2 * exercise.difficulty
+    label, points = exercise.label, 2 * exercise.difficulty
+    written = not exercise.check or "written" in tags(exercise.answer)
     both, equations = _plain(f"{exercise.statement}\0{exercise.hint}", chapter)
     text, _, advice = both.partition("\0")
     heading = f"## {exercise.number} {exercise.title} ({points} marks)\n\n"

@@ -12,7 +12,7 @@ from sirlib.course import checking
 PASSED = "Correct."
 
 
-def answer_names(answer: str) -> Iterator[str]:
+def _answer_names(answer: str) -> Iterator[str]:
     """Yield the names that an untouched answer cell leaves for the student to fill in."""
     for statement in ast.parse(answer).body:
         nodes = list(ast.walk(statement))
@@ -29,7 +29,7 @@ def hidden_test(work: Mapping[str, Any], *, setup: str, answer: str, check: str)
     space: dict[str, Any] = {}
     with open(os.devnull, "w", encoding="utf-8") as sink, redirect_stdout(sink):
         exec(f"{setup}\n{answer}", space)
-        space |= {name: work[name] for name in answer_names(answer) if name in work}
+        space |= {name: work[name] for name in _answer_names(answer) if name in work}
         space["check"] = importlib.reload(checking).check
         checking.set_mode("grade")
         try:

@@ -10,7 +10,7 @@ import pytest
 
 from sirlib.course.assigning import assign
 from sirlib.course.chapters import CourseError, read_chapter
-from sirlib.course.handouts import has_written_part
+from sirlib.course.handouts import source
 
 
 @pytest.fixture
@@ -74,9 +74,20 @@ def test_no_name_becomes_a_path(course, tmp_path, roster):
     }
 
 
-def test_written_parts_are_noticed(course):
-    exercises = read_chapter(next(course.glob("book/02-*.ipynb"))).exercises
-    assert [has_written_part(each) for each in exercises[:6]] == [False] * 2 + [True] * 4
+@pytest.mark.parametrize(
+    ("place", "tags", "points"),
+    [
+        (2, ["answer"], {"check": 4}),  # though its statement ends with a question
+        (2, ["answer", "written"], {"written": 2, "check": 2}),
+        (4, ["answer"], {"written": 4}),  # it has no check
+    ],
+)
+def test_the_written_tag_shares_out_the_marks(course, place, tags, points):
+    chapter = read_chapter(next(course.glob("book/02-*.ipynb")))
+    exercise = chapter.exercises[place]
+    exercise.answer.metadata.tags = tags
+    roles = [cell.metadata.nbgrader for cell in source("Homework", chapter, [exercise]).cells]
+    assert {role.grade_id.split("-")[-1]: role.points for role in roles if role.grade} == points
 
 
 @pytest.mark.parametrize(

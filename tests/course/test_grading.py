@@ -10,7 +10,7 @@ import pytest
 from nbformat.v4 import new_code_cell
 
 from sirlib.course.assigning import assign
-from sirlib.course.chapters import CourseError
+from sirlib.course.chapters import CourseError, read_chapter
 from sirlib.course.grading import grade
 
 RIGHT = {
@@ -39,10 +39,22 @@ def table(path):
         return {next(iter(row.values())): row for row in csv.DictReader(file)}
 
 
-def test_from_roster_to_marks(course, sirlib_command, tmp_path):
+@pytest.fixture
+def own_course(course, tmp_path):
+    """An instructor's copy of chapter 2, in which exercise 2.3 has a written part."""
+    [path] = course.glob("book/02-*.ipynb")
+    chapter, folder = read_chapter(path), tmp_path / "course"
+    chapter.exercises[2].answer.metadata.tags = ["answer", "written"]
+    (folder / "book").mkdir(parents=True)
+    nbformat.write(chapter.notebook, folder / "book" / path.name)
+    shutil.copy(course / "_toc.yml", folder)
+    return folder
+
+
+def test_from_roster_to_marks(own_course, sirlib_command, tmp_path):
     root, roster = tmp_path / "week [1]?", tmp_path / "class.csv"
     roster.write_text("id,name\n001,Right\n002,=Wrong()\n003,<b>Copied\n")
-    assign(course, ["2.1", "2.3", "2.5"], root, roster)
+    assign(own_course, ["2.1", "2.3", "2.5"], root, roster)
     with pytest.raises(CourseError, match="nothing to grade"):
         grade(root)
     right = answered(root, "001")
