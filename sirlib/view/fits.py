@@ -8,7 +8,7 @@ from matplotlib.dates import ConciseDateFormatter
 
 from sirlib.inference.result import Fit
 from sirlib.view.plots import as_text
-from sirlib.view.style import GUIDE, line_styles
+from sirlib.view.style import GUIDE, INK, line_styles
 
 
 def plot_fit(fit: Fit, t: Any, level: float, settings: Mapping[str, Any]) -> Any:
@@ -32,9 +32,7 @@ def plot_fit(fit: Fit, t: Any, level: float, settings: Mapping[str, Any]) -> Any
         curve, new = curves[column], news[column]
         if not (data[column] < 0).any():
             new = new.clip(lower=0)
-        top.plot(
-            data.index, data[column], "o", color="#222222", markersize=3.5, zorder=3, label="data"
-        )
+        top.plot(data.index, data[column], "o", color=INK, markersize=3.5, zorder=3, label="data")
         top.plot(curve.index, curve["fit"], color=colour, label="fit")
         for band, alpha, label in ((curve, 0.35, "curve"), (new, 0.13, "new data")):
             text = f"{100 * level:g}%: {label}"
@@ -43,14 +41,9 @@ def plot_fit(fit: Fit, t: Any, level: float, settings: Mapping[str, Any]) -> Any
             )
         top.set(**{"ylabel": as_text(column), **settings})
         highest = max(data[column].max(), curve["fit"].max())
-        if (
-            "ylim" not in settings
-            and top.get_yscale() == "linear"
-            and top.get_ylim()[1] > 3 * highest > 0
-        ):
-            top.set_ylim(
-                min(0, data[column].min()), 3 * highest
-            )  # a vast band must not flatten the data
+        is_free = "ylim" not in settings and top.get_yscale() == "linear"
+        if is_free and top.get_ylim()[1] > 3 * highest > 0:  # a vast band would flatten the data
+            top.set_ylim(min(0, data[column].min()), 3 * highest)
         bottom.axhline(0, color=GUIDE, linewidth=1)
         bottom.plot(data.index, residuals[column], "o", color=colour, markersize=3.5)
         bottom.set_ylabel("residual" if fit.loss == "squares" else "deviance\nresidual")

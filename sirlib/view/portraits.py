@@ -14,9 +14,8 @@ from sirlib.analysis.system import System
 from sirlib.model.core import Model
 from sirlib.model.validation import Array, amount, listed, require_known
 from sirlib.solvers.ode import simulate
-from sirlib.view.style import line_styles
+from sirlib.view.style import INK, line_styles
 
-INK = "#222222"
 _FILLS = {"stable": INK, "unstable": "white", "undecided": "#aaaaaa"}
 
 

@@ -15,6 +15,7 @@ COLOURS = {
     "V": "#56B4E9",
 }
 GUIDE = "#777777"
+INK = "#222222"
 _SPARE = [COLOURS[letter] for letter in "CVEDSIR"]
 
 

@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,4 +22,3 @@ def test_each_column_is_drawn_over_its_residuals(quantity):
     assert axes[3].lines[1].get_ydata() == pytest.approx(
         fit.residuals["out"].to_numpy(), nan_ok=True
     )
-    plt.close(axes[0].figure)

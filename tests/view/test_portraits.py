@@ -7,12 +7,6 @@ import sirlib as sl
 SIRS = {"beta": 3, "gamma": 1, "omega": 0.2}
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def drawn(ax, label):
     return np.vstack([line.get_xydata() for line in ax.lines if line.get_label() == label]).T
 

@@ -132,8 +132,8 @@ class PhaseView(View):
     threshold
         A formula for a vertical line, such as ``"gamma/beta"``.
     nullclines
-        True to draw where `x` and `y` stop changing, or a formula for each label, drawn where it
-        is zero. A third compartment is taken to be the rest of the initial population.
+        Whether to draw where `x` and `y` stop changing. A third compartment is taken to be the
+        rest of the initial population.
     levels
         A formula in `x` and `y` whose level curves are drawn.
     """
@@ -143,7 +143,7 @@ class PhaseView(View):
     _: KW_ONLY
     xlim: Limits = None
     threshold: Any = None
-    nullclines: bool | Mapping[str, Any] = False
+    nullclines: bool = False
     levels: Any = None
 
 
@@ -157,12 +157,8 @@ class FormulaView(View):
         The variable's name and range. If it is also a slider, a line marks the slider's value.
     curves
         A formula for each label. The keywords of `TimeView` apply too.
-    xlog
-        Whether the horizontal axis is logarithmic.
     """
 
     x: str
     xlim: tuple[float, float]
     curves: Mapping[str, Any]
-    _: KW_ONLY
-    xlog: bool = False

@@ -138,17 +138,13 @@ def _phase_layers(view: PhaseView, dynamics: Dynamics) -> Iterator[Layer]:
     if view.levels is not None:
         levels = _in_plane("levels", scope.read("levels", view.levels), plane, dynamics)
         yield Layer("levels", "level curves", x, levels)
-    if view.nullclines is True and model:
+    if view.nullclines and model:
         form = working_form(model)
         known = {p: scope.names[name]() for p, name in zip(form.p, model.parameters, strict=True)}
         for name, axis in zip((view.x, view.y), plane, strict=True):
             slope = dict(zip(form.y, form.slopes, strict=True)).get(axis, TIME).xreplace(known)
             slope = _in_plane(f"The nullcline of {name}", slope, plane, dynamics)
             yield Layer("zero", f"d{name}/dt = 0", x, slope, colour(str(name)), 1)
-    elif isinstance(view.nullclines, Mapping):
-        for layer in _curves("zero", view.nullclines, dynamics):
-            zero = _in_plane(f"The nullcline {layer.label!r}", layer.y, plane, dynamics)
-            yield Layer("zero", layer.label, x, zero, layer.colour, 1)
     yield Layer("curve", "solution", x, y, colour("I"))
     start = scope.summary("initial", x), scope.summary("initial", y)
     yield Layer("dot", "start", *start, colour("I"))
@@ -166,7 +162,7 @@ def panel(view: View, dynamics: Dynamics) -> Panel:
         layers = list(_phase_layers(view, dynamics))
         xmarks |= {} if view.threshold is None else {"threshold": view.threshold}
     elif isinstance(view, FormulaView):
-        x, ylabel = Axis(view.x, view.xlim, view.xlog), ""
+        x, ylabel = Axis(view.x, view.xlim), ""
         x.fit(np.empty(0))
         layers = list(_curves("graph", view.curves, dynamics, **{view.x: TIME}))
         if view.x in dynamics.scope.names and view.x not in dynamics.compartments:
