@@ -76,7 +76,8 @@ def waning():
 def latent_trough():
     flows = {"S -> E": "2*S*I", "E -> I": "E", "I -> R": "I/2", "R -> S": "omega*R"}
     sliders = {"omega": (5e-4, 0.01), "I": (0, 0.01)}
-    return sl.explore(sl.Model(flows), 1500, {"S": 0.99, "I": 0.001}, {"omega": 1e-3}, sliders)
+    start, readouts = {"S": 0.99, "I": 0.001}, {k: k for k in ("lowest(S)", "lowest(I)")}
+    return sl.explore(sl.Model(flows), 1500, start, {"omega": 1e-3}, sliders, readouts=readouts)
 
 
 def interventions():

@@ -35,6 +35,17 @@ def test_readouts_are_the_true_values():
     assert scene.frame(scene.defaults).readouts == approx([6487.87, 6.653, 763 - 22.4055], rel=1e-4)
 
 
+def test_the_lowest_value_is_found_between_the_times_drawn():
+    sirs, start = sl.catalog.sirs(), {"S": 0.98, "I": 0.02}
+    params = {"beta": 5, "gamma": 0.5, "omega": 1 / 60}
+    readouts = {"trough": "lowest(I)", "floor": "lowest(max(0, I - 0.1))"}
+    scene = sl.explore(sirs, 300, start, params, {"beta": (1, 5)}, readouts=readouts).scene
+    solution = sl.simulate(sirs, 300, start, params)
+    trough = min(value for _, value in solution.troughs("I"))
+    assert solution["I"].min() != approx(trough, rel=1e-4)
+    assert scene.frame(scene.defaults).readouts == [approx(trough, rel=5e-5), 0]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

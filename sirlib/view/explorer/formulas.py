@@ -142,4 +142,6 @@ def summarise(kind: str, times: Array, curve: Array, data: Array) -> float:
         return float(times[k] + (times[k + 1] - times[k]) * curve[k] / (curve[k] - curve[k + 1]))
     if kind in ("peak_time", "peak"):
         return float(_peak(times, curve)[kind == "peak"])
+    if kind == "lowest" and curve.min() > 0:  # in logarithms, so a deep trough stays positive
+        return float(np.exp(-_peak(times, -np.log(curve))[1]))
     return float({"initial": curve[0], "final": curve[-1], "lowest": curve.min()}[kind])

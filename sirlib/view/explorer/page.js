@@ -26,7 +26,10 @@ function peak(times, curve) {
 const SUMMARIES = {
   initial: (times, curve) => curve[0],
   final: (times, curve) => curve.at(-1),
-  lowest: (times, curve) => Math.min(...curve),
+  lowest(times, curve) {
+    const least = Math.min(...curve);
+    return least > 0 ? Math.exp(-peak(times, curve.map((value) => -Math.log(value)))[1]) : least;
+  },
   peak: (times, curve) => peak(times, curve)[1],
   peak_time: (times, curve) => peak(times, curve)[0],
   squares: (times, curve, [when, seen]) =>
