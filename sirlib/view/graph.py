@@ -1,6 +1,6 @@
 """A drawing of a network, with its nodes sized and coloured by their state."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -38,6 +38,14 @@ def _places(net: Network, layout: Any) -> Array:
     if places.shape != (n, 2):
         raise ValueError(f"The layout must give an (x, y) for each of the {n} nodes.")
     return places[order]
+
+
+def _names(net: Network) -> Sequence[Any]:
+    if len(net.nodes) > MOST_NAMED:
+        return ()
+    from_one = {str(k): k + 1 for k in range(len(net.nodes))}
+    labels = list(map(str, net.nodes))
+    return [from_one[label] for label in labels] if set(labels) == set(from_one) else labels
 
 
 def _state(net: Network, state: Any, t: float | None) -> dict[str, Array]:
@@ -92,7 +100,8 @@ def draw_network(
     """Draw the nodes, with area for population and colour for the share in one compartment.
 
     Arrows point the way the infection travels: from j to i for B[i, j], and from i to j for
-    m[i, j]. If the network has both, migration is dashed.
+    m[i, j]. If the network has both, migration is dashed. Nodes 0 to n - 1 are shown as 1 to n,
+    as `Network.expand` names them.
 
     Parameters
     ----------
@@ -141,7 +150,7 @@ def draw_network(
     x, y = places.T
     dots = ax.scatter(x, y, areas, share, cmap=shades, vmin=0, vmax=top, edgecolors=GUIDE, zorder=2)
     dots.set_clip_on(False)
-    for node, place, area in zip(net.nodes if n <= MOST_NAMED else (), places, areas, strict=False):
+    for node, place, area in zip(_names(net), places, areas, strict=False):
         side = 1 if place[1] >= y.mean() - 1e-9 else -1
         offset = (0, side * (np.sqrt(area) / 2 + 9))
         ax.annotate(

@@ -32,6 +32,17 @@ def test_arrows_follow_the_infection(coupling, rightward):
     assert (arrow.get_path().vertices[0, 0] < 0) == rightward
 
 
+@pytest.mark.parametrize(
+    ("labels", "shown"), [(None, "12"), ([1, 0], "21"), ([1, 2], "12"), (["a", "b"], "ab")]
+)
+def test_nodes_are_named_as_in_the_equations(labels, shown):
+    links = np.ones((2, 2)) if labels is None else pd.DataFrame(1.0, labels, labels)
+    net = sl.Network(SIR, contact=links)
+    texts = [text.get_text() for text in sl.draw_network(net, ax=Figure().subplots()).texts]
+    assert texts == list(shown)
+    assert [f"I_{text}" for text in texts] == net.names("I")
+
+
 def test_large_networks():
     ax = sl.draw_network(sl.Network(SIR, np.eye(50, k=1)), ax=Figure().subplots())
     assert len(ax.collections[0].get_segments()) == 49
