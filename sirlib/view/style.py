@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from itertools import cycle
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart, and a grey.
+# Five of Okabe and Ito's colours, which colour-blind readers can tell apart, a grey and a brown.
 COLOURS = {
     "S": "#0072B2",
     "I": "#D55E00",
@@ -12,7 +12,7 @@ COLOURS = {
     "E": "#E69F00",
     "D": "#777777",
     "C": "#CC79A7",
-    "V": "#56B4E9",
+    "V": "#8F5A3C",
 }
 GUIDE = "#777777"
 INK = "#222222"

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import sympy as sp
+from matplotlib.colors import rgb_to_hsv, to_rgb
 
 import sirlib as sl
 from sirlib.view.display import latex
@@ -21,6 +22,14 @@ def test_diagram_draws_every_function_a_rate_may_use():
     ax = sl.diagram(sl.Model({"S -> infected_old": rate}))
     ax.figure.canvas.draw()
     assert r"\min" in ax.texts[-1].get_text()
+
+
+def test_the_vaccinated_differ_from_the_susceptible_and_show_in_both_themes():
+    colours = np.array([to_rgb(c) for c in (sl.colour("V"), sl.colour("S"), "white", "#14181e")])
+    assert 0.25 < np.ptp(rgb_to_hsv(colours[:2])[:, 0]) < 0.75  # of the circle of hues
+    linear = np.where(colours > 0.04045, ((colours + 0.055) / 1.055) ** 2.4, colours / 12.92)
+    v, _, light, dark = linear @ [0.2126, 0.7152, 0.0722] + 0.05
+    assert min(light / v, v / dark) >= 3  # WCAG's contrast for graphics
 
 
 def test_plot_uses_the_books_colours():
