@@ -1,7 +1,9 @@
 """A student's feedback page: their work, their marks and advice, but never a test's code."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from html import escape
+from importlib.resources import files
 
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
@@ -12,9 +14,17 @@ _HEAD = """<!DOCTYPE html><html lang="en"><meta charset="utf-8">
 <style>body {font: 1rem/1.5 system-ui; max-width: 46rem; margin: auto; padding: 1rem}
 pre, .math.block {overflow-x: auto} img {max-width: 100%} h2 {margin-top: 2em}
 .work, .mark {border-left: 4px solid #999; background: #f5f5f5; padding: .4em 1em; margin: .6em 0}
-.mark {border-color: #0072b2; background: #e8f3fa}</style>
-<script>MathJax = {loader: {load: ["ui/safe"]}}</script>
-<script async src="https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-chtml.js"></script>"""
+.mark {border-color: #0072b2; background: #e8f3fa}</style>"""
+
+
+@cache
+def _mathjax() -> str:
+    """The book's MathJax, 2 MB, in the page itself: each page is sent alone, and read offline."""
+    folder = files("sphinx-mathjax-offline") / "static" / "mathjax"
+    safe = (folder / "ui" / "safe.js").read_text(encoding="utf-8")  # filters links and styles
+    main = (folder / "tex-svg-full.js").read_text(encoding="utf-8")
+    ready = f"() => {{ {safe}; MathJax.startup.defaultReady(); }}"
+    return f"<script>MathJax = {{startup: {{ready: {ready}}}}}</script><script>{main}</script>"
 
 
 def _maths(latex: str, options: Mapping[str, bool]) -> str:
@@ -57,4 +67,5 @@ def section(cells: list[NotebookNode], verdicts: list[str]) -> str:
 def page(title: str, summary: list[str], sections: list[str]) -> str:
     """Return the whole page."""
     top = [f"<title>{escape(title)}</title><h1>{escape(title)}</h1>"]
-    return "\n".join([_HEAD, *top, *(f"<p>{escape(line)}</p>" for line in summary), *sections])
+    top += [f"<p>{escape(line)}</p>" for line in summary]
+    return "\n".join([_HEAD, *top, *sections, _mathjax()])
