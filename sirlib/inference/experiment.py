@@ -1,7 +1,6 @@
 """What would be observed of a model, as a function of the quantities that are unknown."""
 
 import copy
-import functools
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +12,7 @@ import sympy as sp
 from sirlib.inference.tangent import Tangent
 from sirlib.model.core import Model
 from sirlib.model.interventions import Pulse, Steps
-from sirlib.model.numeric import define, source_lines, unpack
+from sirlib.model.numeric import with_partials
 from sirlib.model.parsing import NAME, TIME, flow_name, parse_rate
 from sirlib.model.validation import Array, amount, require_known
 from sirlib.solvers.integration import Integration
@@ -36,21 +35,6 @@ def read_quantity(what: str, text: Any) -> sp.Expr:
 
     text = _FLOW.sub(disguise, text) if isinstance(text, str) else text
     return parse_rate(what, text, lambda name: sp.Symbol(flows.get(name, name), real=True))
-
-
-@functools.lru_cache(maxsize=256)
-def _reader(quantities: tuple[sp.Expr, ...], names: tuple[str, ...]) -> Callable[..., Any]:
-    """Return ``read(t, x)``: the quantities, and (quantity, name, partial derivative) triples."""
-    ours = sp.symbols(f"x:{len(names)}", real=True, seq=True)
-    swap = {sp.Symbol(name, real=True): x for name, x in zip(names, ours, strict=True)}
-    rows = [quantity.xreplace(swap) for quantity in quantities]
-    pairs = [(i, j) for i, row in enumerate(rows) for j, x in enumerate(ours) if row.has(x)]
-    shared, code = source_lines(rows + [rows[i].diff(ours[j]) for i, j in pairs], arrays=True)
-    partials = [f"({i}, {j}, {c})" for (i, j), c in zip(pairs, code[len(rows) :], strict=True)]
-    result = f"return [{', '.join(code[: len(rows)])}], [{', '.join(partials)}]"
-    return define(
-        "read", ["def read(t, x):", *(f" {s}" for s in [unpack(ours, "x"), *shared, result])]
-    )
 
 
 class Experiment:
@@ -119,17 +103,17 @@ class Experiment:
         """
         since = np.full_like(times, self.start) if since is None else since
         grid = np.unique(np.concatenate([[self.start], times, since]))
-        now, before, size = (
-            grid.searchsorted(times),
-            grid.searchsorted(since),
-            len(self.model.state),
-        )
+        now, before = grid.searchsorted(times), grid.searchsorted(since)
+        size = len(self.model.compartments)
         named = self.params({name: name for name in self.values})
         problem = replace(
             self.problem, times=grid, params=[named[p] for p in self.model.parameters]
         )
         tangent = Tangent(problem, self.counted)
-        read = _reader(self.quantities, self.series + self.constants)
+        theirs = [sp.Symbol(name, real=True) for name in self.series + self.constants]
+        ours = sp.symbols(f"x:{len(theirs)}", real=True, seq=True)
+        swap = dict(zip(theirs, ours, strict=True))
+        read, slopes, pairs = with_partials(tuple(q.xreplace(swap) for q in self.quantities), ours)
 
         @np.errstate(all="ignore")  # an overflow or a NaN becomes a SolverError
         def respond(unknowns: Array, tolerance: float, derivatives: bool = True) -> Array:
@@ -141,11 +125,13 @@ class Experiment:
             x = solved[now]
             if self.counted:
                 x[..., size:] -= solved[before, :, size:]
-            rows, partials = read(times, [*x[:, 0].T, *(values[name] for name in self.constants)])
-            result = np.zeros((len(times), 1 + len(wrt), len(rows)))
-            for i, row in enumerate(rows):
+            inputs = [*x[:, 0].T, *(values[name] for name in self.constants)]
+            result = np.zeros((len(times), 1 + len(wrt), len(self.quantities)))
+            for i, row in enumerate(read(times, inputs, ())):
                 result[:, 0, i] = row
-            for i, j, partial in partials if derivatives else ():
+            for (i, j), partial in (
+                zip(pairs, slopes(times, inputs, ()), strict=True) if wrt else ()
+            ):
                 if j < len(self.series):
                     result[:, 1:, i] += (partial * x[:, 1:, j].T).T
                 elif (name := self.constants[j - len(self.series)]) in wrt:

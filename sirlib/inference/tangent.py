@@ -13,7 +13,7 @@ import numpy as np
 
 from sirlib.model.core import Model
 from sirlib.model.interventions import Pulse
-from sirlib.model.numeric import LOG_CEILING, define, source_lines, unpack, working_form
+from sirlib.model.numeric import LOG_CEILING, define, indent, source_lines, unpack, working_form
 from sirlib.model.validation import Array
 from sirlib.solvers import lsoda
 from sirlib.solvers.integration import TIMED_STEPS
@@ -61,10 +61,10 @@ def _binder(
             for i in logged
         ),
         "def slopes(z, elapsed):",
-        *(f"    {line}" for line in [*body, f"return ({', '.join(slopes)},)"]),
+        *indent([*body, f"return ({', '.join(slopes)},)"]),
         "return slopes",
     ]
-    return define("bind", ["def bind(p, a, units, start):", *(f"    {line}" for line in lines)])
+    return define("p, a, units, start", lines)
 
 
 class Tangent:

@@ -3,8 +3,7 @@
 A state has a row for each compartment and a column for each node.
 """
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sirlib.model.core import Flow
 from sirlib.model.network import Network
-from sirlib.model.numeric import _guard_roots, define, source_lines, unpack, working_form
+from sirlib.model.numeric import guard_roots, with_partials, working_form
 from sirlib.model.validation import Array
 
 MOST_FILL = 20_000_000  # entries in the factors of a sparse matrix
@@ -26,21 +25,6 @@ def can_factor(matrix: sparse.csr_array, block: int = 1) -> bool:
     place = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
     envelope = place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
     return bool(envelope.sum() * block**2 <= MOST_FILL)
-
-
-@functools.lru_cache(maxsize=256)
-def _compile(
-    rates: tuple[sp.Expr, ...], inputs: tuple[sp.Symbol, ...], p: tuple[sp.Symbol, ...]
-) -> tuple[Callable[..., Any], Callable[..., Any], list[tuple[int, int]]]:
-    """Return code for the rates and for their derivatives, and the (flow, input) of each."""
-
-    def function(expressions: Sequence[sp.Expr]) -> Callable[..., Any]:
-        shared, results = source_lines(expressions, arrays=True)
-        body = [unpack(inputs, "y"), unpack(p, "p"), *shared, f"return [{', '.join(results)}]"]
-        return define("network", ["def network(t, y, p):", *(f"    {line}" for line in body)])
-
-    pairs = [(f, i) for f, rate in enumerate(rates) for i, x in enumerate(inputs) if rate.has(x)]
-    return function(rates), function([rates[f].diff(inputs[i]) for f, i in pairs]), pairs
 
 
 class Equations:
@@ -57,8 +41,8 @@ class Equations:
         inputs = form.y + sp.symbols(f"felt:{len(net.felt)}", real=True, seq=True)
         theirs = [*model.state, *net.felt.values(), *map(model.symbols.get, model.parameters)]
         ours = dict(zip(theirs, inputs + form.p, strict=True))
-        rates = tuple(_guard_roots(rate.xreplace(ours), inputs) for rate in net.rates)
-        self._rates, self._derivatives, self._pairs = _compile(rates, inputs, form.p)
+        rates = tuple(guard_roots(rate.xreplace(ours), inputs) for rate in net.rates)
+        self._rates, self._derivatives, self._pairs = with_partials(rates, inputs, form.p)
         self._quotients = [
             (f, [place(flow.source)] if flow.source else slice(self.size))
             for f, (flow, rate) in enumerate(zip(model.flows, rates, strict=True))

@@ -22,13 +22,17 @@ from sirlib.model.parsing import TIME
 LOG_CEILING = 230.0  # about 1e100: a trial step that overshoots must be rejected, not overflow
 NOBODY = 1e-100  # lost in the rounding of any real head count, yet safe to square
 
+Symbols = tuple[sp.Symbol, ...]
+Formulas = Callable[..., list[Any]]
+"""``(t, y, p)``, with y and p sequences of numbers or of arrays, to a value for each formula."""
+
 
 @dataclass(frozen=True, eq=False)
 class WorkingForm:
     """The equations in the symbols y0, y1, ... (compartments), p0, p1, ... and t."""
 
-    y: tuple[sp.Symbol, ...]
-    p: tuple[sp.Symbol, ...]
+    y: Symbols
+    p: Symbols
     rates: tuple[sp.Expr, ...]
     slopes: tuple[sp.Expr, ...]  # d(log y)/dt where `logged`, otherwise dy/dt
     logged: tuple[bool, ...]
@@ -37,7 +41,7 @@ class WorkingForm:
     timed: bool  # some rate mentions t
 
 
-def per_capita(rate: sp.Expr, symbol: sp.Symbol) -> sp.Expr | None:
+def _per_capita(rate: sp.Expr, symbol: sp.Symbol) -> sp.Expr | None:
     """Return rate/symbol if the rate is proportional to the symbol, otherwise None."""
     factored = sp.factor_terms(rate) if rate.is_Add else rate
     for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(factored)):
@@ -47,7 +51,7 @@ def per_capita(rate: sp.Expr, symbol: sp.Symbol) -> sp.Expr | None:
     return None
 
 
-def _guard_roots(rate: sp.Expr, state: Sequence[sp.Symbol]) -> sp.Expr:
+def guard_roots(rate: sp.Expr, state: Sequence[sp.Symbol]) -> sp.Expr:
     """Keep round-off below zero out of fractional powers."""
     return rate.replace(
         lambda part: part.is_Pow and part.base in state and not part.exp.is_Integer,
@@ -68,7 +72,7 @@ def _guard_shares(rate: sp.Expr, source: sp.Symbol | None, state: Sequence[sp.Sy
     )
 
 
-def _carriers(model: Model) -> set[str]:
+def carriers(model: Model) -> set[str]:
     """The infected compartments, and any others that drive a flow or are on the way to one."""
     state = set(model.state)
     uses = {flow: {s.name for s in flow.rate.free_symbols & state} for flow in model.flows}
@@ -91,20 +95,20 @@ def working_form(model: Model) -> WorkingForm:
     ours = dict(zip(model.symbols.values(), y + p, strict=True))
     sources: dict[str | None, sp.Symbol] = dict(zip(model.compartments, y, strict=True))
     rates = [
-        _guard_shares(_guard_roots(flow.rate.xreplace(ours), y), sources.get(flow.source), y)
+        _guard_shares(guard_roots(flow.rate.xreplace(ours), y), sources.get(flow.source), y)
         for flow in model.flows
     ]
     flows = list(zip(model.flows, rates, strict=True))
-    carriers = _carriers(model)
+    carrying = carriers(model)
     slopes, logged, seeds, overdrawn = [], [], [], []
     for name, symbol in zip(model.compartments, y, strict=True):
         inflows = [rate for flow, rate in flows if flow.target == name]
         outflows = [-rate for flow, rate in flows if flow.source == name]
-        relative = [per_capita(term, symbol) for term in inflows + outflows]
+        relative = [_per_capita(term, symbol) for term in inflows + outflows]
         logged.append(bool(relative) and None not in relative)
         slopes.append(sp.Add(*(relative if logged[-1] else inflows + outflows)))
         overdrawn.append(any(term.xreplace({symbol: sp.S.Zero}) != 0 for term in outflows))
-        seeds.append(name in carriers and not logged[-1] and not overdrawn[-1])
+        seeds.append(name in carrying and not logged[-1] and not overdrawn[-1])
     timed = any(rate.has(TIME) for rate in rates)
     return WorkingForm(
         y, p, tuple(rates), tuple(slopes), tuple(logged), tuple(seeds), any(overdrawn), timed
@@ -131,11 +135,17 @@ def source_lines(expressions: Iterable[sp.Expr], *, arrays: bool) -> tuple[list[
     return [f"{name} = {write(value)}" for name, value in shared], [write(e) for e in reduced]
 
 
-def define(name: str, lines: Iterable[str]) -> Callable[..., Any]:
-    """Compile generated lines, which may use math and numpy, and return the function `name`."""
+def indent(lines: Iterable[str]) -> list[str]:
+    """Return lines of code as the body of a block."""
+    return [f"    {line}" for line in lines]
+
+
+def define(arguments: str, body: Iterable[str]) -> Callable[..., Any]:
+    """Compile a function from generated lines, which may use math and numpy."""
     namespace: dict[str, Any] = {"math": math, "numpy": np, "functools": functools}
-    exec(compile("\n".join(lines), f"<sirlib {name}>", "exec"), namespace)
-    return namespace[name]
+    source = "\n".join([f"def generated({arguments}):", *indent(body)])
+    exec(compile(source, "<sirlib>", "exec"), namespace)
+    return namespace["generated"]
 
 
 def unpack(names: Iterable[object], source: str) -> str:
@@ -143,13 +153,26 @@ def unpack(names: Iterable[object], source: str) -> str:
     return f"[{', '.join(map(str, names))}] = {source}"
 
 
+def _function(expressions: Iterable[sp.Expr], y: Symbols, p: Symbols) -> Formulas:
+    shared, results = source_lines(expressions, arrays=True)
+    body = [unpack(y, "y"), unpack(p, "p"), *shared, f"return [{', '.join(results)}]"]
+    return define("t, y, p", body)
+
+
 @functools.lru_cache(maxsize=256)
-def rate_function(model: Model) -> Callable[..., list[Any]]:
-    """Return ``rates(t, y, p)``: every flow's rate, for sequences of numbers or of arrays."""
+def rate_function(model: Model) -> Formulas:
+    """Return the code for every flow's rate."""
     form = working_form(model)
-    shared, rates = source_lines(form.rates, arrays=True)
-    body = [unpack(form.y, "y"), unpack(form.p, "p"), *shared, f"return [{', '.join(rates)}]"]
-    return define("rates", ["def rates(t, y, p):", *(f"    {line}" for line in body)])
+    return _function(form.rates, form.y, form.p)
+
+
+@functools.lru_cache(maxsize=256)
+def with_partials(
+    rows: tuple[sp.Expr, ...], y: Symbols, p: Symbols = ()
+) -> tuple[Formulas, Formulas, list[tuple[int, int]]]:
+    """Return code for the rows, code for their derivatives in y, and the (row, y) of each."""
+    pairs = [(i, j) for i, row in enumerate(rows) for j, x in enumerate(y) if row.has(x)]
+    return _function(rows, y, p), _function([rows[i].diff(y[j]) for i, j in pairs], y, p), pairs
 
 
 @functools.lru_cache(maxsize=256)
@@ -178,14 +201,12 @@ def slope_binder(model: Model, *, arrays: bool, counting: bool) -> Callable[...,
     else:
         body += [f"cells[{i}] = {slope}" for i, slope in enumerate(slopes)]
     lines = [
-        "def bind(p, offsets, start):",
-        "    " + unpack(form.p, "p"),
-        "    " + unpack((f"w{i}" for i in range(size)), "offsets"),
-        "    out = numpy.empty(numpy.size(offsets))",
-        "    cells, exp = memoryview(out), math.exp",
-        "    def slopes(z, elapsed):",
-        *(f"        {line}" for line in body),
-        "        return out",
-        "    return slopes",
+        unpack(form.p, "p"),
+        unpack((f"w{i}" for i in range(size)), "offsets"),
+        "out = numpy.empty(numpy.size(offsets))",
+        "cells, exp = memoryview(out), math.exp",
+        "def slopes(z, elapsed):",
+        *indent([*body, "return out"]),
+        "return slopes",
     ]
-    return define("bind", lines)
+    return define("p, offsets, start", lines)

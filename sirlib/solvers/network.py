@@ -19,7 +19,7 @@ from sirlib.model.coupled import Equations, can_factor
 from sirlib.model.interventions import Pulse
 from sirlib.model.matrices import node_values
 from sirlib.model.network import Network
-from sirlib.model.numeric import _carriers, working_form
+from sirlib.model.numeric import carriers, working_form
 from sirlib.model.validation import Array
 from sirlib.solvers.integration import TIMED_STEPS, TRACE, VANISHING, WATCH_POINTS, Piece, grain
 from sirlib.solvers.lsoda import CRAWL_STEPS, GAVE_UP, MOST_STEPS, failure
@@ -75,7 +75,7 @@ class NetworkIntegration:
         self.atol = RTOL / 1000 * np.min(grain(problem, axis=None))
         self.relative = np.zeros((self.shape[0], 1), dtype=bool)
         self.relative[: self.size, 0] = np.logical_or(self.form.logged, self.form.seeds)
-        self.seeds = sorted(map(net.model.compartments.index, _carriers(net.model)))
+        self.seeds = sorted(map(net.model.compartments.index, carriers(net.model)))
         self.lost = np.zeros(self.state[self.seeds].shape, dtype=bool)
         self.regrowth = 0.0  # e-foldings that underflowed seeds would have gained
         self.watched = problem.times[0]
