@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
 from sirlib.analysis.spectra import abscissa, solve
+from sirlib.model.core import require_infected
 from sirlib.model.coupled import Equations
 from sirlib.model.matrices import node_values
 from sirlib.model.network import Network
@@ -60,8 +61,7 @@ def read_state(net: Network, initial: Values, params: Values | None) -> tuple[Ar
     """Check a question about constant rates. Return the state, a row per compartment, and p."""
     _require_network(net)
     model, initial, params = net.model, as_dict("initial", initial), as_dict("params", params)
-    if not model.infected:
-        raise ValueError("The model must name its infected compartments, as in infected=['I'].")
+    require_infected(model)
     if working_form(model).timed:
         raise ValueError("The rates must be constant in time, but one of them mentions t.")
     require_inputs(model, initial, params)

@@ -9,7 +9,7 @@ import sympy as sp
 from sirlib.analysis.equilibria import formulas
 from sirlib.analysis.patience import NoClosedForm, patience
 from sirlib.analysis.system import System, characteristic_factors, evaluated, tidy
-from sirlib.model.core import Model
+from sirlib.model.core import Model, require_infected
 
 
 class NextGeneration(NamedTuple):
@@ -25,8 +25,7 @@ class NextGeneration(NamedTuple):
 def _split(system: System) -> NextGeneration:
     model, infected = system.model, system.infected
     system.require_autonomous("the next-generation matrix")
-    if not infected:
-        raise ValueError("The model must name its infected compartments, as in infected=['I'].")
+    require_infected(model)
     for x, value in system.point.items():
         if value.is_negative:
             raise ValueError(f"The value of {x} must not be negative, but is {system.out(value)}.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from sirlib.model.core import Model
+from sirlib.model.core import Model, require_model
 from sirlib.model.parsing import TIME, parse_rate
 from sirlib.model.validation import amount, require_known
 
@@ -73,10 +73,7 @@ class System:
     """
 
     def __init__(self, model: Model, at: Any = None, total: Any = None) -> None:
-        if not isinstance(model, Model):
-            raise ValueError(
-                f"The model must be a Model, such as catalog.sir(), not {model!r:.60}."
-            )
+        require_model(model)
         if not hasattr(at := {} if at is None else at, "items"):
             raise ValueError(f"Values must come as one dict from names to values, not {at!r:.60}.")
         self.model, self.inexact = model, False

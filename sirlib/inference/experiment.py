@@ -11,7 +11,7 @@ import sympy as sp
 
 from sirlib.inference.tangent import Tangent
 from sirlib.model.core import Model
-from sirlib.model.interventions import Pulse, Steps
+from sirlib.model.interventions import Pulse, levels, map_levels
 from sirlib.model.numeric import with_partials
 from sirlib.model.parsing import NAME, TIME, flow_name, parse_rate
 from sirlib.model.validation import Array, amount, require_known
@@ -65,13 +65,13 @@ class Experiment:
         self.constants = tuple(name for name in used if name not in self.series)
         require_known("name", self.constants, [*model.compartments, *model.parameters, *params])
         self.inputs = {name: params[name] for name in model.parameters if name in params}
-        levels = [v for p in self.inputs.values() for v in _levels(p) if isinstance(v, str)]
-        require_known("name", levels, params)
-        require_known("parameter", params, [*model.parameters, *self.constants, *levels])
+        named = [v for p in self.inputs.values() for v in levels(p) if isinstance(v, str)]
+        require_known("name", named, params)
+        require_known("parameter", params, [*model.parameters, *self.constants, *named])
         require_known("name", unknowns, [*model.compartments, *model.parameters, *params])
         self.values = {
             name: amount(f"The value of {name!r}", ({**params, **initial}).get(name, 0))
-            for name in (*levels, *self.constants, *unknowns)
+            for name in (*named, *self.constants, *unknowns)
             if name in params or name in model.compartments
         }
         self.problem = pose(model, [start, start + 1], initial, self.params(self.values), pulses)
@@ -87,11 +87,9 @@ class Experiment:
         """Return the model's parameters, with `values` put in for the names that it holds."""
 
         def fill(value: Any) -> Any:
-            if isinstance(value, Steps):
-                return Steps({time: fill(level) for time, level in value.values.items()})
             return values[value] if isinstance(value, str) else value
 
-        return {name: values.get(name, fill(value)) for name, value in self.inputs.items()}
+        return {name: values.get(name, map_levels(fill, p)) for name, p in self.inputs.items()}
 
     def response(
         self, times: Array, since: Array | None = None, *, verify: bool = False
@@ -157,7 +155,3 @@ class Experiment:
                 "The sensitivities cannot be followed through so deep a trough or so brief a "
                 "burst: use a shorter span of time."
             )
-
-
-def _levels(value: Any) -> list[Any]:
-    return list(value.values.values()) if isinstance(value, Steps) else [value]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirlib.model.interventions import Pulse, Steps
+from sirlib.model.interventions import Pulse, Steps, as_pulses
 from sirlib.model.validation import Array, numbers, require_known
 
 _TIME_NAMES = {"t", "time", "day", "days", "week", "weeks", "date"}
@@ -67,10 +67,7 @@ class Clock:
 
     def pulses(self, pulses: Iterable[Pulse] | Pulse | None) -> list[Pulse]:
         """Put the times of pulses on this clock."""
-        return [
-            replace(p, time=self.times("A pulse", [p.time]).item()) if isinstance(p, Pulse) else p
-            for p in ([pulses] if isinstance(pulses, Pulse) else pulses or ())
-        ]
+        return [replace(p, time=self.times("A pulse", [p.time]).item()) for p in as_pulses(pulses)]
 
 
 class Observations:

@@ -12,16 +12,12 @@ from sirlib.model.core import Model
 from sirlib.model.interventions import Pulse, Steps
 from sirlib.model.network import Network
 from sirlib.model.parsing import TIME
-from sirlib.model.validation import Array, listed, numbers, require_known, unknown
+from sirlib.model.validation import Array, distinct, listed, numbers, require_known, unknown
 from sirlib.solvers.problem import output_times
 
 TOLERANCE = 1e-12
 RESOLUTION = 1e-10  # singular values below this fraction of the largest are the solver's error
 EXCHANGE_STARTS = 12
-
-
-def _names(names: Iterable[Any] | str) -> tuple[Any, ...]:
-    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
 
 
 def sensitivity_equations(model: Model, wrt: str) -> list[sp.Eq]:
@@ -167,8 +163,8 @@ def sensitivities(
     >>> print(f"{sens['I', 'gamma'][7]:.1f}", sens.best_times(2))
     -546.4 [5. 8.]
     """
-    times, names = output_times(t), _names(() if wrt is None else wrt)
-    observed = _names(() if observe is None else observe)
+    times, names = output_times(t), distinct(() if wrt is None else wrt)
+    observed = distinct(() if observe is None else observe)
     plain, quantities, initial, params, pulses = flatten(
         model, observed, initial, params, pulses, names
     )

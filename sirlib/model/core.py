@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from sirlib.model.parsing import NAME, RESERVED, flow_name, parse_rate, split_flow
-from sirlib.model.validation import require_known
+from sirlib.model.validation import distinct, require_known
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ class Flow:
         """The flow as it is written, such as ``"S -> I"``."""
         return flow_name(self.source, self.target)
 
-
-def _names(names: Iterable[str] | str) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
+    def effect(self, name: str) -> int:
+        """Return 1 if the flow fills this compartment, -1 if it drains it, and otherwise 0."""
+        return (self.target == name) - (self.source == name)
 
 
 class Model:
@@ -80,11 +80,11 @@ class Model:
             if pair in ends[:position]:
                 raise ValueError(f"The flow {flow_name(*pair)!r} is given twice: add its rates.")
         in_flows = [end for pair in ends for end in pair if end]
-        self.compartments = _names([*_names(compartments), *in_flows])
+        self.compartments = distinct([*distinct(compartments), *in_flows])
         for name in self.compartments:
             if name in RESERVED or not NAME.fullmatch(str(name)):
                 raise ValueError(f"{name!r} cannot name a compartment: choose another name.")
-        self.infected = _names(infected)
+        self.infected = distinct(infected)
         require_known("infected compartment", self.infected, self.compartments)
 
         expressions = [rate for rate in flows.values() if isinstance(rate, sp.Basic)]
@@ -109,7 +109,7 @@ class Model:
         return MappingProxyType(self._symbols)
 
     def _net_flow(self, name: str) -> sp.Expr:
-        return sp.Add(*(f.rate * ((f.target == name) - (f.source == name)) for f in self.flows))
+        return sp.Add(*(flow.rate * flow.effect(name) for flow in self.flows))
 
     def __repr__(self) -> str:
         flows = {flow.name: str(flow.rate) for flow in self.flows}
@@ -144,3 +144,15 @@ class Model:
             derivative = rf"\frac{{d{sp.latex(self.symbols[name])}}}{{dt}}"
             lines.append(f"{derivative} &={terms.removeprefix(' +') or ' 0'}")
         return r"$\displaystyle\begin{aligned}" + r" \\[4pt] ".join(lines) + r"\end{aligned}$"
+
+
+def require_model(model: object) -> None:
+    """Refuse anything but a Model."""
+    if not isinstance(model, Model):
+        raise ValueError(f"The model must be a Model, such as catalog.sir(), not {model!r:.60}.")
+
+
+def require_infected(model: Model) -> None:
+    """Refuse a model that does not say which compartments are infected."""
+    if not model.infected:
+        raise ValueError("The model must name its infected compartments, as in infected=['I'].")

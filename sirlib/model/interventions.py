@@ -2,7 +2,7 @@
 
 import datetime
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -105,3 +105,24 @@ class Pulse:
             raise ValueError(f"The pulse {where} gives one move twice.")
         object.__setattr__(self, "add", dict(self.add))
         object.__setattr__(self, "move", moves)
+
+
+def levels(value: Any) -> list[Any]:
+    """Return the values that a parameter takes, whether or not it steps."""
+    return list(value.values.values()) if isinstance(value, Steps) else [value]
+
+
+def map_levels(change: Callable[[Any], Any], value: Any) -> Any:
+    """Return a parameter with each of its `levels` changed."""
+    if isinstance(value, Steps):
+        return Steps({time: change(level) for time, level in value.values.items()})
+    return change(value)
+
+
+def as_pulses(pulses: Iterable[Pulse] | Pulse | None) -> list[Pulse]:
+    """Return none, one or several pulses as a list, and refuse anything else."""
+    found = [pulses] if isinstance(pulses, Pulse) else list(pulses or ())
+    for pulse in found:
+        if not isinstance(pulse, Pulse):
+            raise ValueError(f"Each of the pulses must be a Pulse, not {pulse!r:.60}.")
+    return found

@@ -8,10 +8,10 @@ import numpy as np
 import sympy as sp
 from scipy import sparse
 
-from sirlib.model.core import Flow, Model, _names
+from sirlib.model.core import Flow, Model, require_model
 from sirlib.model.matrices import Links, Nodes, node_values, read_links
 from sirlib.model.parsing import flow_name
-from sirlib.model.validation import listed, require_known
+from sirlib.model.validation import distinct, listed, require_known
 
 MOST_COMPARTMENTS = 200  # in an expansion
 MOST_TERMS = 1_500
@@ -68,9 +68,8 @@ class Network:
     def __init__(
         self, model: Model, contact: Any = None, migration: Any = None, immobile: Iterable[str] = ()
     ) -> None:
-        if not isinstance(model, Model):
-            raise ValueError(f"A network needs a Model, such as catalog.sir(), not {model!r:.60}.")
-        self.model, self.immobile = model, _names(immobile)
+        require_model(model)
+        self.model, self.immobile = model, distinct(immobile)
         require_known("compartment", self.immobile, model.compartments)
         given = {"contact": contact, "migration": migration}
         links = {k: read_links(f"The {k} matrix", v) for k, v in given.items() if v is not None}
@@ -180,7 +179,7 @@ class Network:
         >>> net.expand(per_node=["gamma"]).rhs[2]
         -I_1*gamma_1 + S_1*beta*(I_1 + I_2*b)
         """
-        model, n, per_node = self.model, len(self.nodes), _names(per_node)
+        model, n, per_node = self.model, len(self.nodes), distinct(per_node)
         require_known("parameter", per_node, model.parameters)
         copies = {"contact": len(self.felt), "migration": len(self.mobile)}
         size = n * len(model.compartments)

@@ -34,6 +34,11 @@ def require_known(kind: str, names: Iterable[object], known: Collection[Any]) ->
             raise ValueError(unknown(kind, name, known))
 
 
+def distinct(names: Iterable[Any] | str) -> tuple[Any, ...]:
+    """Return one name or several as a tuple, without repeats."""
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
+
+
 def as_dict(what: str, values: Any) -> dict[str, Any]:
     """Copy a mapping from names to values."""
     if values is not None and not hasattr(values, "items"):

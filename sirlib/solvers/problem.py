@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sirlib.model.core import Model
-from sirlib.model.interventions import Pulse, Steps
+from sirlib.model.core import Model, require_model
+from sirlib.model.interventions import Pulse, Steps, as_pulses, map_levels
 from sirlib.model.parsing import split_flow
 from sirlib.model.validation import (
     Array,
@@ -99,14 +99,12 @@ class Problem:
         """Return the problem of one column alone."""
 
         def one(value: Any) -> Any:
-            if isinstance(value, Steps):
-                return Steps(one(value.values))
             if isinstance(value, Mapping):
                 return {key: one(each) for key, each in value.items()}
             return float(value[index]) if np.ndim(value) else value
 
         pulses = [Pulse(pulse.time, one(pulse.add), one(pulse.move)) for pulse in self.pulses]
-        params = [one(value) for value in self.params]
+        params = [map_levels(one, value) for value in self.params]
         return Problem(self.model, self.times, self.initial[index], params, pulses)
 
     def after(self, pulse: Pulse, state: Array) -> Array:
@@ -134,9 +132,7 @@ def _parameter(name: str, value: Any, start: float, read: Reader) -> Any:
     return Steps({time: read(what, level) for time, level in steps.items()})
 
 
-def _pulse(pulse: Any, model: Model, start: float, read: Reader) -> Pulse:
-    if not isinstance(pulse, Pulse):
-        raise ValueError(f"Each of the pulses must be a Pulse, not {pulse!r:.60}.")
+def _pulse(pulse: Pulse, model: Model, start: float, read: Reader) -> Pulse:
     time = number("The time of a pulse", pulse.time)
     if time < start:
         raise ValueError(f"The pulse at t = {time:g} comes before the start, t = {start:g}.")
@@ -171,8 +167,7 @@ def pose(
     With `columns`, the state has that many rows, or as many as the arrays that `read` returns.
     `read_initial` and `read_pulse` take its place for initial values and for pulses.
     """
-    if not isinstance(model, Model):
-        raise ValueError(f"The model must be a Model, such as catalog.sir(), not {model!r:.60}.")
+    require_model(model)
     size = len(model.compartments)
     times = output_times(t, size * (columns or 1))
     start = float(times[0])
@@ -191,8 +186,8 @@ def pose(
         for name, v in initial.items()
     }
     values = [_parameter(name, params[name], start, measure) for name in model.parameters]
-    pulses = [pulses] if isinstance(pulses, Pulse) else pulses or ()
-    pulses = [_pulse(pulse, model, start, partial(measure, reader=read_pulse)) for pulse in pulses]
+    read_size = partial(measure, reader=read_pulse)
+    pulses = [_pulse(pulse, model, start, read_size) for pulse in as_pulses(pulses)]
     require_room(len(times), size * (columns or 1))
     state = np.zeros(size if columns is None else (columns, size))
     for name, value in starts.items():
