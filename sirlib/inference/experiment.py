@@ -12,6 +12,7 @@ import sympy as sp
 from sirlib.inference.tangent import Tangent
 from sirlib.model.core import Model
 from sirlib.model.interventions import Pulse, levels, map_levels
+from sirlib.model.network import Network
 from sirlib.model.numeric import with_partials
 from sirlib.model.parsing import NAME, TIME, flow_name, parse_rate
 from sirlib.model.validation import Array, amount, require_known
@@ -37,6 +38,16 @@ def read_quantity(what: str, text: Any) -> sp.Expr:
     return parse_rate(what, text, lambda name: sp.Symbol(flows.get(name, name), real=True))
 
 
+def read_observed(model: Model | Network, observe: Iterable[Any]) -> list[sp.Expr]:
+    """Read the observed quantities. On a network, ``I`` or ``S -> I`` is the total over nodes."""
+    totals = {}
+    if isinstance(model, Network):
+        for name in (*model.model.compartments, *(flow.name for flow in model.model.flows)):
+            parts = (sp.Symbol(each, real=True) for each in model.names(name))
+            totals[sp.Symbol(name, real=True)] = sp.Add(*parts)
+    return [read_quantity("The observed quantity", each).xreplace(totals) for each in observe]
+
+
 class Experiment:
     """A model, its inputs, the quantities observed and the names of the unknowns.
 
@@ -47,7 +58,7 @@ class Experiment:
     def __init__(
         self,
         model: Model,
-        observe: Iterable[Any],
+        quantities: Iterable[sp.Expr],
         initial: Mapping[str, Any],
         params: Mapping[str, Any],
         pulses: Iterable[Pulse],
@@ -55,7 +66,7 @@ class Experiment:
         start: float,
     ) -> None:
         self.model, self.start, self.unknowns = model, start, tuple(unknowns)
-        self.quantities = tuple(read_quantity("The observed quantity", each) for each in observe)
+        self.quantities = tuple(quantities)
         uses = [{s.name for s in q.free_symbols - {TIME}} for q in self.quantities]
         used, flows = sorted(set().union(*uses)), [flow.name for flow in model.flows]
         require_known("flow", (name for name in used if "->" in name), flows)

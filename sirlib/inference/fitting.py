@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sirlib.inference.experiment import Experiment
-from sirlib.inference.networks import flatten
+from sirlib.inference.experiment import Experiment, read_observed
 from sirlib.inference.observations import Observations
 from sirlib.inference.result import Fit, FitWarning
 from sirlib.inference.search import FINE, Objective, Point
 from sirlib.model.core import Model
+from sirlib.model.expansion import flatten
 from sirlib.model.interventions import Pulse
 from sirlib.model.network import Network
 from sirlib.model.validation import as_dict, number, require_known
@@ -134,9 +134,9 @@ def fit(
             raise ValueError(f"The first guess of {name!r} must be positive, not {value:g}.")
         if name in params:
             raise ValueError(f"{name!r} is in both estimate and params: leave it out of one.")
-    plain, quantities, initial, params, pulses = flatten(
-        model, observe.values(), initial, params, table.clock.pulses(pulses), guess
-    )
+    pulses = table.clock.pulses(pulses)
+    plain, initial, params, pulses = flatten(model, initial, params, pulses, guess)
+    quantities = read_observed(model, observe.values())
     for name, value in guess.items():
         (initial if name in plain.compartments else params)[name] = value
     experiment = Experiment(plain, quantities, initial, params, pulses, list(guess), table.start)

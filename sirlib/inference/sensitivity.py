@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from sirlib.inference.experiment import Experiment
-from sirlib.inference.networks import flatten
+from sirlib.inference.experiment import Experiment, read_observed
 from sirlib.model.core import Model
+from sirlib.model.expansion import flatten
 from sirlib.model.interventions import Pulse, Steps
 from sirlib.model.network import Network
 from sirlib.model.parsing import TIME
@@ -164,12 +164,9 @@ def sensitivities(
     -546.4 [5. 8.]
     """
     times, names = output_times(t), distinct(() if wrt is None else wrt)
-    observed = distinct(() if observe is None else observe)
-    plain, quantities, initial, params, pulses = flatten(
-        model, observed, initial, params, pulses, names
-    )
-    if observe is None:
-        observed, quantities = plain.compartments, list(plain.compartments)
+    plain, initial, params, pulses = flatten(model, initial, params, pulses, names)
+    observed = distinct(plain.compartments if observe is None else observe)
+    quantities = read_observed(model, observed)
     if wrt is None:
         names = tuple(name for name, value in params.items() if not isinstance(value, Steps | str))
     experiment = Experiment(plain, quantities, initial, params, pulses, names, float(times[0]))

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sirlib.model.core import Flow, Model, require_model
 from sirlib.model.matrices import Links, Nodes, node_values, read_links
-from sirlib.model.parsing import flow_name
+from sirlib.model.parsing import flow_name, split_flow
 from sirlib.model.validation import distinct, listed, require_known
 
 MOST_COMPARTMENTS = 200  # in an expansion
@@ -145,10 +145,13 @@ class Network:
                 )
 
     def names(self, name: str) -> list[str]:
-        """Return what `expand` calls a compartment or parameter at each node.
+        """Return what `expand` calls a compartment, a parameter or a flow at each node.
 
         Nodes 0 to n - 1 give S_1 to S_n, as in print. Other labels are used: S_New_York.
         """
+        if "->" in name:
+            ends = [self.names(end) if end else [""] * len(self.nodes) for end in split_flow(name)]
+            return list(map(flow_name, *ends))
         tags = [re.sub(r"\W+", "_", str(node)).strip("_") for node in self.nodes]
         if set(tags) == set(map(str, range(len(tags)))):
             tags = [str(int(tag) + 1) for tag in tags]

@@ -12,13 +12,13 @@ import numpy as np
 from tqdm import tqdm
 
 from sirlib.model.core import Model
+from sirlib.model.expansion import flatten
 from sirlib.model.interventions import Pulse
 from sirlib.model.network import Network
 from sirlib.model.numeric import rate_function, working_form
-from sirlib.model.parsing import TIME, flow_name, split_flow
+from sirlib.model.parsing import TIME, split_flow
 from sirlib.model.validation import Array, amount, amounts
 from sirlib.solvers.bounds import bounds
-from sirlib.solvers.network import pose_network
 from sirlib.solvers.ode import simulate
 from sirlib.solvers.problem import Problem, SolverError, Stretch, pose, require_room
 from sirlib.solvers.solution import Solution
@@ -61,22 +61,6 @@ def _whole(what: str, value: Any) -> int:
     return round(count)
 
 
-def _expanded(net: Network, problem: Problem) -> Problem:
-    """Restate a problem on a network for the plain Model that it expands to."""
-    model, pulses = net.expand(per_node=net.model.parameters), []
-    params: dict[str, Any] = {}
-    for node in range(len(net.nodes)):
-        here, own = problem.column(node), {n: net.names(n)[node] for n in net.model.symbols}
-        params |= {own[n]: v for n, v in zip(net.model.parameters, here.params, strict=True)}
-        for pulse in here.pulses:
-            move = {
-                flow_name(*(e and own[e] for e in split_flow(f))): v for f, v in pulse.move.items()
-            }
-            pulses.append(Pulse(pulse.time, {own[n]: v for n, v in pulse.add.items()}, move))
-    values = [params[name] for name in model.parameters]
-    return Problem(model, problem.times, problem.initial.T.ravel(), values, pulses)
-
-
 class _Runs:
     """The state of every run, and a tally of its jumps by flow and by output time."""
 
@@ -85,7 +69,7 @@ class _Runs:
         self.form, self.rate_function = working_form(self.model), rate_function(self.model)
         names, flows = self.model.compartments, self.model.flows
         # The last column is the jump that changes nothing: a proposal that was turned down.
-        moves = [[(f.target == n) - (f.source == n) for f in flows] + [0] for n in names]
+        moves = [[f.effect(n) for f in flows] + [0] for n in names]
         self.moves = np.array(moves, dtype=float)
         self.state = np.repeat(problem.initial.round()[:, None], runs, axis=1)
         self.tally = np.zeros((len(flows), len(problem.times), runs), dtype=np.int64)
@@ -266,11 +250,8 @@ def simulate_random(
     0.3 of the outbreaks die out early
     >>> low, median, high = sol.quantiles("I", [0.05, 0.5, 0.95])
     """
-    if isinstance(model, Network):
-        problem = _expanded(model, pose_network(model, t, initial, params, pulses))
-    else:
-        problem = pose(model, t, initial, params, pulses)
-    model = problem.model
+    model, initial, params, pulses = flatten(model, initial, params, pulses)
+    problem = pose(model, t, initial, params, pulses)
     if (runs := _whole("The number of runs", runs)) < 1:
         raise ValueError("The number of runs must be at least 1.")
     starts = zip(model.compartments, problem.initial, strict=True)
