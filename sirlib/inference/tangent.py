@@ -15,7 +15,7 @@ from sirlib.model.core import Model
 from sirlib.model.interventions import Pulse
 from sirlib.model.numeric import LOG_CEILING, define, indent, source_lines, unpack, working_form
 from sirlib.model.validation import Array
-from sirlib.solvers import lsoda
+from sirlib.solvers import faults, lsoda
 from sirlib.solvers.integration import TIMED_STEPS
 from sirlib.solvers.problem import Problem
 
@@ -129,7 +129,7 @@ class Tangent:
             z[:, 0] = np.where(self.logged, a, z[:, 0])
             z *= growth
             if not np.abs(z).max() < math.exp(LOG_CEILING - 1):
-                raise leg.failure("the solution grows past 1e99")
+                raise leg.failure(faults.TOO_LARGE)
             result[stretch.rows], state = z[1:-1], z[-1]
             state[0] = np.maximum(state[0], 0.0)
         return result

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from sirlib.model.numeric import LOG_CEILING, rate_function, slope_binder, working_form
 from sirlib.model.validation import Array
-from sirlib.solvers import lsoda
+from sirlib.solvers import faults, lsoda
 from sirlib.solvers.problem import Problem, SolverError, Stretch
 
 RTOL = 1e-10
@@ -51,7 +51,7 @@ class Integration:
     """One pass through a problem. With `counting`, cumulative flows follow the compartments."""
 
     def __init__(self, problem: Problem, *, counting: bool = False) -> None:
-        self.problem = problem
+        self.problem, self.model = problem, problem.model
         self.form = form = working_form(problem.model)
         self.size = len(form.y)
         self.arrays = problem.initial.ndim > 1
@@ -79,7 +79,7 @@ class Integration:
 
     def _rates(self, stretch: Stretch, time: float, state: Array) -> list[Any]:
         compartments = state[..., : self.size].T
-        rates = rate_function(self.problem.model)
+        rates = rate_function(self.model)
         return rates(np.float64(time), compartments, [np.float64(p) for p in stretch.params])
 
     def _legs(self) -> Iterator[tuple[Stretch, lsoda.Leg, bool]]:
@@ -127,14 +127,8 @@ class Integration:
         z = z.reshape(self.state.shape)
         self.offsets = np.where(self.logged, self.offsets + z, 0.0)
         if self.offsets.max() >= LOG_CEILING:
-            raise leg.failure("the solution grows past 1e99")
+            raise leg.failure(faults.TOO_LARGE)
         self.state = np.where(self.logged, np.exp(self.offsets), np.maximum(z, 0.0))
-
-    def _require_defined(self, stretch: Stretch, time: float) -> None:
-        rates = self._rates(stretch, time, self.state)
-        for flow, rate in zip(self.problem.model.flows, rates, strict=True):
-            if not np.isfinite(rate).all():
-                raise SolverError(f"The rate of {flow.name!r} is undefined at t = {time:g}.")
 
     def values(self) -> Array:
         """Return the state at the output times, time first."""
@@ -163,7 +157,9 @@ class Integration:
                 self._require_positive(stretch, leg)
             z = lsoda.sample(leg, grid)
         except SolverError:
-            self._require_defined(stretch, leg.start)
+            faults.require_defined(
+                self.model, self._rates(stretch, leg.start, self.state), leg.start
+            )
             raise
         values = self._decode(z)
         if values.min() < 0:
@@ -195,16 +191,10 @@ class Integration:
             return float(self._decode(step(elapsed))[0][at])
 
         elapsed = brentq(level, step.t_old, step.t) if level(step.t_old) > 0 else step.t_old
-        name = self.problem.model.compartments[at[-1]]
         rates = self._rates(stretch, leg.start + step.t, self._decode(step(step.t))[0].clip(0))
-        drains = {
-            flow.name: np.broadcast_to(rate, self.state.shape[:-1])[at[:-1]]
-            * ((flow.source == name) - (flow.target == name))
-            for flow, rate in zip(self.problem.model.flows, rates, strict=True)
-        }
-        return SolverError(
-            f"{name} is empty at t = {leg.start + elapsed:.4g}, but the flow "
-            f"{max(drains, key=drains.__getitem__)!r} goes on draining it."
+        in_run = [np.broadcast_to(rate, self.state.shape[:-1])[at[:-1]] for rate in rates]
+        return faults.overdrawn(
+            self.model, self.model.compartments[at[-1]], in_run, leg.start + elapsed
         )
 
     def _require_no_return(self, leg: lsoda.Leg, grid: Array, z: Array, values: Array) -> None:
@@ -222,7 +212,7 @@ class Integration:
             self.regrowth = np.maximum(self.regrowth + growth * (grid[row] - grid[row - 1]), 0)
         regrown = np.logical_or.accumulate(lost, axis=0) & (values > TRACE) & (self.state > 0)
         if regrown.any() or np.max(self.regrowth) > np.log(TRACE / VANISHING):
-            raise leg.failure("the infection falls below 1e-270, too far to time its return")
+            raise leg.failure(faults.TOO_DEEP)
 
     def pieces(self) -> Iterator[Piece]:
         """Yield the whole solution step by step."""

@@ -15,6 +15,7 @@ from scipy.integrate import LSODA, ODEintWarning, OdeSolution, Radau, odeint
 from scipy.sparse import diags_array
 
 from sirlib.model.validation import Array
+from sirlib.solvers.faults import GAVE_UP, UNDEFINED, failure
 from sirlib.solvers.problem import SolverError
 
 MOST_STEPS = 200_000
@@ -35,18 +36,9 @@ class Leg:
     longest_step: float  # 0 for no limit
     band: int | None  # how far from the diagonal the Jacobian reaches
 
-    def failure(self, reason: object) -> SolverError:
+    def failure(self, reason: str) -> SolverError:
         """Return the error for a solve that could not finish this leg."""
         return failure(self.start, self.start + self.length, reason)
-
-
-def failure(start: float, end: float, reason: object) -> SolverError:
-    """Return the error for a solve that could not get from `start` to `end`."""
-    return SolverError(f"The solver failed between t = {start:g} and {end:g}: {reason}.")
-
-
-GAVE_UP = "the solution blows up, or changes too fast to follow"
-_UNDEFINED = "a rate is undefined there (a division by zero, or the root or log of a negative)"
 
 
 def sample(leg: Leg, elapsed: Array) -> Array:
@@ -71,7 +63,7 @@ def sample(leg: Leg, elapsed: Array) -> Array:
         steps = list(walk(leg))
         z = OdeSolution([0.0] + [step.t for step in steps], steps)(elapsed).T
     except (ArithmeticError, ValueError, TypeError) as error:
-        raise leg.failure(_UNDEFINED) from error
+        raise leg.failure(UNDEFINED) from error
     return np.asarray(z)
 
 
@@ -110,10 +102,10 @@ def walk(leg: Leg) -> Iterator[Any]:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 solver.step()
         except (ArithmeticError, ValueError, TypeError) as error:
-            raise leg.failure(_UNDEFINED) from error
+            raise leg.failure(UNDEFINED) from error
         broken = not np.isfinite(solver.y).all()
         if broken and not ((z != 0) & (abs(z) < SMALLEST)).any():
-            raise leg.failure(_UNDEFINED if abs(z).max() < 1e99 else GAVE_UP)
+            raise leg.failure(UNDEFINED if abs(z).max() < 1e99 else GAVE_UP)
         if not (stalled := broken or solver.status == "failed"):
             time, z = solver.t, solver.y.copy()
             if time > solver.t_old:

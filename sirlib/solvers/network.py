@@ -21,9 +21,10 @@ from sirlib.model.matrices import node_values
 from sirlib.model.network import Network
 from sirlib.model.numeric import carriers, working_form
 from sirlib.model.validation import Array
+from sirlib.solvers import faults
 from sirlib.solvers.integration import TIMED_STEPS, TRACE, VANISHING, WATCH_POINTS, Piece, grain
-from sirlib.solvers.lsoda import CRAWL_STEPS, GAVE_UP, MOST_STEPS, failure
-from sirlib.solvers.problem import Problem, SolverError, Stretch, pose
+from sirlib.solvers.lsoda import CRAWL_STEPS, MOST_STEPS
+from sirlib.solvers.problem import Problem, Stretch, pose
 
 RTOL = 1e-8
 LOST = VANISHING / RTOL
@@ -38,11 +39,17 @@ def pose_network(
     """Check a request, with a column for each node."""
     net.require_numbers()
     read = partial(node_values, net.nodes)
-    readers = {
-        "read_initial": partial(read, gaps=Mapping),
-        "read_pulse": partial(read, gaps=object),
-    }
-    return pose(net.model, t, initial, params, pulses, columns=len(net.nodes), read=read, **readers)
+    return pose(
+        net.model,
+        t,
+        initial,
+        params,
+        pulses,
+        columns=len(net.nodes),
+        read=read,
+        read_initial=partial(read, gaps=Mapping),
+        read_pulse=partial(read, gaps=object),
+    )
 
 
 class _Explicit(DOP853):
@@ -85,7 +92,8 @@ class NetworkIntegration:
             for pulse in stretch.pulses:
                 self.state = self.problem.after(pulse, self.state.T).T.copy()
             stretch.params[:] = map(np.float64, stretch.params)
-            self._require_defined(stretch, stretch.start, self.state)
+            rates = self.equations.rates(stretch.start, self.state, stretch.params)
+            faults.require_defined(self.net.model, rates, stretch.start, self.net.nodes)
             yield stretch
 
     def _slopes(self, stretch: Stretch, elapsed: float, z: Array) -> Array:
@@ -150,22 +158,15 @@ class NetworkIntegration:
                 if stiff and solver.t - milestone < length / 1000:
                     break
                 milestone = solver.t
-        self._require_defined(stretch, stretch.start + solver.t + 1e-9 * length, y)
-        raise failure(stretch.start, stretch.end, GAVE_UP)
-
-    def _require_defined(self, stretch: Stretch, time: float, y: Array) -> None:
+        time = stretch.start + solver.t + 1e-9 * length
         rates = self.equations.rates(time, y, stretch.params)
-        for flow, rate in zip(self.net.model.flows, rates, strict=True):
-            for node in np.flatnonzero(~np.isfinite(rate))[:1]:
-                raise SolverError(
-                    f"The rate of {flow.name!r} is undefined at t = {time:g} "
-                    f"in node {self.net.nodes[node]!r}."
-                )
+        faults.require_defined(self.net.model, rates, time, self.net.nodes)
+        raise faults.failure(stretch.start, stretch.end, faults.GAVE_UP)
 
     def _require_sound(self, stretch: Stretch, solver: Any, highest: Array) -> None:
         """Refuse a blow-up, and name any flow that takes from an empty compartment."""
         if not highest.max() < 1 / TRACE:
-            raise failure(stretch.start, stretch.end, "the solution grows past 1e99")
+            raise faults.failure(stretch.start, stretch.end, faults.TOO_LARGE)
         end = self.state[: self.size].size
         if not self.form.can_overdraw and solver.y[:end].min() >= -1e4 * self.atol:
             return
@@ -178,17 +179,10 @@ class NetworkIntegration:
             row, node = divmod(int(at), self.shape[1])
             name, y = self.net.model.compartments[row], step(grid[late]).reshape(self.shape)
             rates = self.equations.rates(stretch.start + grid[late], y.clip(0), stretch.params)
-            drains = {
-                flow.name: np.broadcast_to(rate, self.shape[1])[node]
-                * ((flow.source == name) - (flow.target == name))
-                for flow, rate in zip(self.net.model.flows, rates, strict=True)
-            }
-            if max(drains.values(), default=0) > 0:
-                raise SolverError(
-                    f"{name} is empty at t = {stretch.start + empty:.4g} in node "
-                    f"{self.net.nodes[node]!r}, but the flow "
-                    f"{max(drains, key=drains.__getitem__)!r} goes on draining it."
-                )
+            here = [np.broadcast_to(rate, self.shape[1])[node] for rate in rates]
+            if max(faults.drains(self.net.model, name, here), default=0) > 0:
+                where = f" in node {self.net.nodes[node]!r}"
+                raise faults.overdrawn(self.net.model, name, here, stretch.start + empty, where)
 
     def _require_no_return(self, stretch: Stretch, time: float, y: Array, held: Any) -> None:
         """Seeds too small for floating point are as good as 0, unless they would grow back."""
@@ -202,8 +196,7 @@ class NetworkIntegration:
             gained = abscissa(jacobian[among][:, among]) * (time - self.watched)
             self.regrowth, self.watched = max(self.regrowth + gained, 0.0), time
             if self.regrowth > -np.log(TRACE):
-                reason = "the infection falls below 1e-270, too far to time its return"
-                raise failure(stretch.start, stretch.end, reason)
+                raise faults.failure(stretch.start, stretch.end, faults.TOO_DEEP)
 
     def values(self) -> Array:
         """Return the compartments, or if counting the flows alone: (times, rows, nodes)."""
