@@ -42,8 +42,8 @@ class Solution:
         t: Array,
         series: Mapping[str, Array],
         *,
-        flows: Callable[[], Mapping[str, Array]] = dict,
-        outline: Callable[[str, int | None], list[Point]] | None = None,
+        flows: Callable[[], Mapping[str, Array]],
+        outline: Callable[[str, int | None], list[Point]],
         columns: Sequence[Hashable] | None = None,
         column_kind: str = "run",
     ) -> None:
@@ -54,7 +54,7 @@ class Solution:
         self.column_kind = column_kind
         self._series = series
         self._flows = cache(flows)
-        self._outline = cache(outline or self._sampled_outline)
+        self._outline = cache(outline)
 
     def __getitem__(self, name: str) -> Array:
         if name in self._series:
@@ -70,11 +70,6 @@ class Solution:
         width = f", {len(self.columns)} {self.column_kind}s" if self.columns is not None else ""
         span = f"{len(self.t)} times from {self.t[0]:g} to {self.t[-1]:g}"
         return f"<Solution of {listed(self.compartments)} at {span}{width}>"
-
-    def _sampled_outline(self, name: str, column: int | None) -> list[Point]:
-        values = self[name].reshape(len(self.t), -1)
-        curve = values.sum(axis=1) if column is None else values[:, column]
-        return list(zip(self.t.tolist(), curve.tolist(), strict=True))
 
     def _extrema(self, name: str, sign: int, **chosen: Hashable) -> list[Point]:
         if name not in self.compartments:

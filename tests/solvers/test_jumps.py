@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 import sirlib as sl
 from sirlib.model.parsing import TIME
-from sirlib.solvers import jumps
+from sirlib.solvers import jumps, lookout
 from sirlib.solvers.bounds import bounds
 
 SIR = sl.catalog.sir()
@@ -147,7 +147,7 @@ def test_growth_that_levels_off_is_not_taken_for_runaway():
 
 
 def test_endless_work_stops_at_the_limit(monkeypatch):
-    monkeypatch.setattr(jumps, "MOST_JUMPS", 1000)
+    monkeypatch.setattr(lookout, "MOST_JUMPS", 1000)
     with pytest.raises(sl.SolverError, match="limit of 1,000 jumps"):
         sl.simulate_random(sl.Model({"A -> B": "A", "B -> A": "B"}), 1e12, {"A": 1}, runs=2)
 
@@ -217,14 +217,20 @@ def test_an_endless_endemic_is_refused_early():
     ("model", "beta"), [(SIR, 0.002), (sl.catalog.sis(), sl.Steps({0: 0.002, 3: 0}))]
 )
 def test_a_long_outbreak_that_will_end_is_not_refused(monkeypatch, model, beta):
-    monkeypatch.setattr(jumps, "FORESIGHT", 512)
+    monkeypatch.setattr(lookout, "FORESIGHT", 512)
     sol = sl.simulate_random(model, 1e12, {"S": 950, "I": 50}, {"beta": beta, "gamma": 0.5}, runs=2)
     assert not sol["I"][-1].any()
     assert sol["S -> I"][-1].min() > 512
 
 
 def test_an_endless_seasonal_endemic_is_refused_early(monkeypatch):
-    monkeypatch.setattr(jumps, "FORESIGHT", 1024)
+    monkeypatch.setattr(lookout, "FORESIGHT", 1024)
     model = sl.Model({"S -> I": "0.003*(1 + 0.1*sin(t))*S*I", "I -> S": "I"})
     with pytest.raises(ValueError, match="no sign of ending"):
         sl.simulate_random(model, 1e9, {"S": 500, "I": 500}, runs=3)
+
+
+def test_the_peaks_of_a_run_are_among_the_output_times():
+    sol = sl.simulate_random(SIR, **TOWN | {"t": np.arange(0, 100, 10)}, runs=3)
+    curve = sol["I"][:, 2]
+    assert (sol.t[curve.argmax()], curve.max()) in sol.peaks("I", run=2)
