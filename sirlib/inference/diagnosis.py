@@ -71,7 +71,7 @@ class Curvature:
         if not self.is_level():
             found.append(
                 "The fit did not converge, so these are not the best values: try other first "
-                "guesses, fewer unknowns or a larger max_steps."
+                "guesses or fewer unknowns."
             )
         if tangled := [name for name, flag in zip(names, is_tangled, strict=True) if flag]:
             found.append(

@@ -72,7 +72,6 @@ def fit(
     *,
     pulses: Iterable[Pulse] = (),
     search: bool = True,
-    max_steps: int = 300,
 ) -> Fit:
     """Estimate parameters and initial values from observations.
 
@@ -100,8 +99,6 @@ def fit(
         The time of `initial`, by default that of the first row.
     search
         If False, only go downhill from the first guess.
-    max_steps
-        The most trials in one descent.
 
     Warns
     -----
@@ -120,8 +117,6 @@ def fit(
     require_known("loss", [loss], ["squares", "poisson", "negbin"])
     if not isinstance(observe, Mapping) or not observe:
         raise ValueError("observe must map columns to what they measure, as in {'cases': 'I'}.")
-    if not isinstance(max_steps, int | np.integer) or max_steps < 1:
-        raise ValueError(f"max_steps must be a positive whole number, not {max_steps!r}.")
     guess = {
         n: number(f"The first guess of {n!r}", v) for n, v in as_dict("estimate", estimate).items()
     }
@@ -143,7 +138,7 @@ def fit(
     notes = _check_values(table, experiment, loss)
 
     respond = experiment.response(table.times, table.since)
-    objective = Objective(respond, table.values, np.array([*guess.values()]), loss, max_steps)
+    objective = Objective(respond, table.values, np.array([*guess.values()]), loss)
     first = objective.search() if search else Point(np.zeros(len(guess)), np.inf)
     result = Fit(experiment, table, objective, objective.descend(first, FINE), observe, notes)
     result.warnings += _long_intervals(table, experiment)

@@ -29,7 +29,6 @@ class Fit:
     estimates, stderr : dict
         By name. The errors come from the sensitivities, scaled by n/(n - p) if the noise was
         estimated too.
-    covariance : DataFrame
     model, initial, params, pulses
         Known and estimated together, ready for `simulate`. With dates, the start is t = 0. The
         model of a Network is its expansion.
@@ -51,12 +50,8 @@ class Fit:
         observe: Mapping[Any, str],
         notes: list[str],
     ) -> None:
-        self._experiment, self._table, self._objective, self._best = (
-            experiment,
-            table,
-            objective,
-            best,
-        )
+        self._experiment, self._table = experiment, table
+        self._objective, self._best = objective, best
         self._theta = theta = objective.guess * np.exp(best.x)
         self._regions: dict[float, Region] = {}
         names, y = experiment.unknowns, objective.y
@@ -86,12 +81,6 @@ class Fit:
         self.warnings, self.notes = local.warnings(names), notes + local.notes()
 
     @property
-    def covariance(self) -> pd.DataFrame:
-        """The covariance of the estimates."""
-        root, names = self._local.root * self._theta[:, None], list(self.estimates)
-        return pd.DataFrame(root @ root.T, names, names)
-
-    @property
     def data(self) -> pd.DataFrame:
         """The values that were fitted."""
         return pd.DataFrame(self._table.values, self._table.index, self._table.columns, copy=True)
@@ -114,9 +103,8 @@ class Fit:
         It holds the values at which the other unknowns can still be made to fit. An end that the
         data do not fix is 0 or infinity.
         """
-        require_known(
-            "estimate", [name], [*self.estimates, *["dispersion"] * (self.loss == "negbin")]
-        )
+        known = [*self.estimates, *["dispersion"] * (self.loss == "negbin")]
+        require_known("estimate", [name], known)
         if name not in self.estimates:
             return self._region(level).dispersion_interval()
         return self._region(level).interval(list(self.estimates).index(name))
@@ -141,11 +129,8 @@ class Fit:
         half = float(self._region(level).reach * error)
         if value > 0 and not expression.has(sp.Add, sp.log):
             with np.errstate(over="ignore"):
-                return (
-                    value,
-                    value * float(np.exp(-half / value)),
-                    value * float(np.exp(half / value)),
-                )
+                factor = float(np.exp(half / value))
+            return value, value / factor, value * factor
         return value, value - half, value + half
 
     def _forecast(

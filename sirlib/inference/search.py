@@ -1,11 +1,11 @@
-"""Find the best fit, and follow the likelihood away from it. x is log(unknown / first guess)."""
+"""Find the best fit. Throughout, x is log(unknown / first guess)."""
 
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq, leastsq
+from scipy.optimize import leastsq
 from scipy.stats import qmc
 
 from sirlib.inference import losses
@@ -17,8 +17,8 @@ ROUGH, CLOSE, FINE = 1e-4, 1e-7, 1e-9  # the ODE's tolerance: searching, profili
 SPREAD = np.log(15.0)  # the search looks this far either way from each first guess
 VALLEY = 8.0  # length over width
 HOPS = np.log([1 / 10, 1 / 3, 3, 10])  # how far along a valley to look
-REACH = np.log(1e6)  # an interval that runs this far is taken to be unbounded
 WALL = np.log(1e12)  # no trial goes further
+MOST_TRIALS = 300  # in one descent
 FAILED = 1e100  # the residual of a trial that cannot be solved
 
 Residuals = Callable[[Array], tuple[Array, Array]]
@@ -43,10 +43,8 @@ def _scatter(size: int) -> Array:
 class Objective:
     """The misfit between a model's response and the values that were observed."""
 
-    def __init__(
-        self, respond: Response, values: Array, guess: Array, loss: str, steps: int
-    ) -> None:
-        self.respond, self.guess, self.loss, self.steps = respond, guess, loss, steps
+    def __init__(self, respond: Response, values: Array, guess: Array, loss: str) -> None:
+        self.respond, self.guess, self.loss = respond, guess, loss
         self.seen = ~np.isnan(values)
         self.y = values[self.seen]
         smallest = np.min(np.abs(values), axis=0, where=np.abs(values) > 0, initial=np.inf)
@@ -105,7 +103,7 @@ class Objective:
                 full_output=True,  # how it stopped is judged afterwards, from the gradient
                 ftol=10 * tolerance if tolerance > FINE else tolerance,
                 xtol=tolerance,
-                maxfev=self.steps if tolerance < ROUGH else min(self.steps, 15 * len(x)),
+                maxfev=MOST_TRIALS if tolerance < ROUGH else min(MOST_TRIALS, 15 * len(x)),
                 diag=np.ones_like(step),
                 factor=1.0,  # the first step changes no unknown by more than a factor e
             )
@@ -120,7 +118,7 @@ class Objective:
     ) -> Point:
         """Go downhill, improving the curve and the dispersion in turn."""
         point = start
-        for _ in range(self.steps):
+        for _ in range(MOST_TRIALS):
             k = dispersion or point.dispersion
             x, mean = self._slide(
                 point.x, functools.partial(self.residuals, dispersion=k), tolerance, held
@@ -184,37 +182,3 @@ class Objective:
             return [self.descend(start, tolerance, held)]
         except SolverError:
             return []
-
-    def limit(
-        self, path: dict[float, Point], best: Point, index: int, step: Array, rise: float
-    ) -> float:
-        """Return the x[index] at which the profile of the cost has climbed by `rise`.
-
-        The walk begins with `step`, along which the valley is expected to run. It adds each fit
-        that it makes to `path`, by x[index].
-        """
-        direction = step / step[index]
-
-        def excess(at: float) -> float:
-            if at not in path:
-                near = path[min(path, key=lambda other: abs(other - at))]
-                held = np.arange(len(step)) == index
-                ahead = near.x + np.clip(direction * (at - near.x[index]), -1, 1)
-                # An unknown that has sunk towards 0 has no slope in x, so it must be lifted.
-                lifted = [np.where(near.x < -2 * SPREAD, 0.0, near.x)] * bool(
-                    near.x.min() < -2 * SPREAD
-                )
-                starts = [
-                    Point(np.where(held, at, x), 0, near.dispersion) for x in [ahead, *lifted]
-                ]
-                ends = [end for start in starts for end in self.attempt(start, CLOSE, index)]
-                path[at] = min(ends, key=lambda end: end.cost, default=Point(near.x, FAILED))
-            return np.sqrt(max(path[at].cost - best.cost, 0)) - np.sqrt(rise)
-
-        inside, stride = float(best.x[index]), float(step[index])
-        while np.sign(stride) * (outside := inside + stride) < REACH:
-            if excess(outside) > 0:
-                return float(brentq(excess, inside, outside, xtol=abs(stride) * 1e-3))
-            direction = (path[outside].x - path[inside].x) / stride
-            inside, stride = outside, float(np.clip(1.5 * stride, -1, 1))
-        return float(np.sign(stride) * np.inf)

@@ -8,8 +8,10 @@ from scipy.optimize import brentq
 
 from sirlib.inference.diagnosis import LOOSE, Curvature
 from sirlib.inference.losses import DISPERSIONS
-from sirlib.inference.search import CLOSE, Objective, Point
+from sirlib.inference.search import CLOSE, FAILED, SPREAD, Objective, Point
 from sirlib.model.validation import Array, number
+
+REACH = np.log(1e6)  # an interval that runs this far is taken to be unbounded
 
 
 class Region:
@@ -38,9 +40,39 @@ class Region:
         if index not in self._profiles:
             step = local.root @ local.root[index] / local.errors[index] ** 2 * min(width, 0.5)
             path = {float(best.x[index]): best}
-            ends = [self.objective.limit(path, best, index, s, self.rise) for s in (-step, step)]
+            ends = [self._limit(path, index, s) for s in (-step, step)]
             self._profiles[index] = np.array(ends), list(path.values())
         return self._profiles[index]
+
+    def _limit(self, path: dict[float, Point], index: int, step: Array) -> float:
+        """Return the x[index] at which the profile of the cost has climbed by `rise`.
+
+        The walk begins with `step`, along which the valley is expected to run. It adds each fit
+        that it makes to `path`, by x[index].
+        """
+        best, direction = self.best, step / step[index]
+
+        def excess(at: float) -> float:
+            if at not in path:
+                near = path[min(path, key=lambda other: abs(other - at))]
+                held = np.arange(len(step)) == index
+                ahead = near.x + np.clip(direction * (at - near.x[index]), -1, 1)
+                # An unknown that has sunk towards 0 has no slope in x, so it must be lifted.
+                is_sunk = near.x < -2 * SPREAD
+                ends = []
+                for x in [ahead, np.where(is_sunk, 0.0, near.x)] if is_sunk.any() else [ahead]:
+                    start = Point(np.where(held, at, x), 0, near.dispersion)
+                    ends += self.objective.attempt(start, CLOSE, index)
+                path[at] = min(ends, key=lambda end: end.cost, default=Point(near.x, FAILED))
+            return np.sqrt(max(path[at].cost - best.cost, 0)) - np.sqrt(self.rise)
+
+        inside, stride = float(best.x[index]), float(step[index])
+        while np.sign(stride) * (outside := inside + stride) < REACH:
+            if excess(outside) > 0:
+                return float(brentq(excess, inside, outside, xtol=abs(stride) * 1e-3))
+            direction = (path[outside].x - path[inside].x) / stride
+            inside, stride = outside, float(np.clip(1.5 * stride, -1, 1))
+        return float(np.sign(stride) * np.inf)
 
     def interval(self, index: int) -> tuple[float, float]:
         """Return the profile-likelihood interval of an unknown."""

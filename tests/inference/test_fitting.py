@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import sirlib as sl
+from sirlib.inference import search
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -210,9 +211,10 @@ def test_only_the_tangled_unknowns_are_named():
         school(estimate=GUESS | {"R": 5})
 
 
-def test_a_fit_that_stops_short_says_so():
+def test_a_fit_that_stops_short_says_so(monkeypatch):
+    monkeypatch.setattr(search, "MOST_TRIALS", 2)
     with pytest.warns(sl.FitWarning) as caught:
-        fit = school(search=False, max_steps=2)
+        fit = school(search=False)
     assert "did not converge" in str(caught[0].message)
     assert not fit.converged
     assert "NOT CONVERGED" in repr(fit)
@@ -264,7 +266,6 @@ def test_steps_and_pulses_take_dates_of_any_type(spell):
         estimate={"beta": 0.001},
         params={"gamma": sl.Steps({0: 0.45, spell("2020-03-07"): 0.9})},
         pulses=[sl.Pulse(spell("2020-03-05"), move={"S -> R": 0.3})],
-        max_steps=np.int64(100),
     )
     assert fit.estimates["beta"] == pytest.approx(TRUTH["beta"], rel=1e-6)
 
