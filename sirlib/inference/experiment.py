@@ -17,7 +17,7 @@ from sirlib.model.numeric import with_partials
 from sirlib.model.parsing import NAME, TIME, flow_name, parse_rate
 from sirlib.model.validation import Array, amount, require_known
 from sirlib.solvers.integration import Integration
-from sirlib.solvers.problem import SolverError, pose
+from sirlib.solvers.problem import SolverError, aligned, pose
 
 AGREEMENT = 1e-4  # with `simulate`, as a fraction of each compartment's largest value
 _FLOW = re.compile(rf"({NAME.pattern})?\s*(?:->|→)\s*({NAME.pattern})?")
@@ -115,9 +115,9 @@ class Experiment:
         now, before = grid.searchsorted(times), grid.searchsorted(since)
         size = len(self.model.compartments)
         named = self.params({name: name for name in self.values})
-        problem = replace(
-            self.problem, times=grid, params=[named[p] for p in self.model.parameters]
-        )
+        params = [named[name] for name in self.model.parameters]
+        pulses = [aligned(pulse, grid) for pulse in self.problem.pulses]
+        problem = replace(self.problem, times=grid, params=params, pulses=pulses)
         tangent = Tangent(problem, self.counted)
         theirs = [sp.Symbol(name, real=True) for name in self.series + self.constants]
         ours = sp.symbols(f"x:{len(theirs)}", real=True, seq=True)

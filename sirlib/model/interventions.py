@@ -67,7 +67,7 @@ class Pulse:
     Parameters
     ----------
     time
-        When it happens. Output at exactly this time shows the state after it.
+        When it happens. Output at this time, give or take rounding, shows the state after it.
     add
         The amount put into each compartment from outside.
     move

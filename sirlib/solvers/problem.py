@@ -1,7 +1,7 @@
 """A checked request to a solver: times, initial values, parameters and interventions."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +22,7 @@ from sirlib.model.validation import (
 
 DEFAULT_POINTS = 501
 MOST_VALUES = 500_000_000  # 4 GB of output
+ROUNDING = 1e-12  # times this close, for their size, are one time spelled in two ways
 
 Reader = Callable[[str, Any], Any]
 """Checks one value, given the words that name it: a float, or an array with one per column."""
@@ -60,6 +61,14 @@ def output_times(t: Any, series: int = 1) -> Array:
             f"follows {times[first]:g}."
         )
     return times
+
+
+def aligned(pulse: Pulse, times: Array) -> Pulse:
+    """Move a pulse at 0.9 onto an output time such as 3*0.3, which misses it only by rounding."""
+    after = times.searchsorted(pulse.time)
+    nearest = min(times[max(after - 1, 0) : after + 1], key=lambda time: abs(time - pulse.time))
+    is_same = abs(nearest - pulse.time) <= ROUNDING * max(abs(nearest), abs(times[0]))
+    return replace(pulse, time=float(nearest)) if is_same and nearest != pulse.time else pulse
 
 
 @dataclass(frozen=True)
@@ -132,10 +141,8 @@ def _parameter(name: str, value: Any, start: float, read: Reader) -> Any:
     return Steps({time: read(what, level) for time, level in steps.items()})
 
 
-def _pulse(pulse: Pulse, model: Model, start: float, read: Reader) -> Pulse:
+def _pulse(pulse: Pulse, model: Model, times: Array, read: Reader) -> Pulse:
     time = number("The time of a pulse", pulse.time)
-    if time < start:
-        raise ValueError(f"The pulse at t = {time:g} comes before the start, t = {start:g}.")
     ends = {flow: split_flow(flow) for flow in pulse.move}
     named = [*pulse.add, *(end for pair in ends.values() for end in pair if end)]
     require_known("compartment", named, model.compartments)
@@ -147,7 +154,10 @@ def _pulse(pulse: Pulse, model: Model, start: float, read: Reader) -> Pulse:
             raise ValueError(
                 f"The pulse at t = {time:g} moves a fraction {share:g} of {source}, more than all."
             )
-    return Pulse(time, add, move)
+    pulse = aligned(Pulse(time, add, move), times)
+    if pulse.time < times[0]:
+        raise ValueError(f"The pulse at t = {time:g} comes before the start, t = {times[0]:g}.")
+    return pulse
 
 
 def pose(
@@ -187,7 +197,7 @@ def pose(
     }
     values = [_parameter(name, params[name], start, measure) for name in model.parameters]
     read_size = partial(measure, reader=read_pulse)
-    pulses = [_pulse(pulse, model, start, read_size) for pulse in as_pulses(pulses)]
+    pulses = [_pulse(pulse, model, times, read_size) for pulse in as_pulses(pulses)]
     require_room(len(times), size * (columns or 1))
     state = np.zeros(size if columns is None else (columns, size))
     for name, value in starts.items():

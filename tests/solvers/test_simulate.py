@@ -111,3 +111,33 @@ def test_a_brief_second_rise_inside_one_step_is_found(link):
     fine = sl.simulate(net, np.linspace(0, 40, 8001), start, params)
     tops = find_peaks(fine["I"][:, 0], prominence=1e-8)[0]
     assert [time for time, _ in fine.peaks("I", node=0)] == approx(fine.t[tops], abs=0.005)
+
+
+@pytest.mark.parametrize("end", [1.0, 2.0])
+@pytest.mark.parametrize(
+    "solve",
+    [
+        sl.simulate,
+        sl.sweep,
+        sl.sensitivities,
+        lambda *request: sl.simulate_random(*request[:4], runs=1, pulses=request[4]),
+        lambda model, *request: sl.simulate(sl.Network(model, [[1]]), *request),
+    ],
+)
+def test_a_pulse_shows_at_an_output_time_that_misses_it_by_rounding(solve, end):
+    t = np.arange(0, end, 0.3)
+    assert t[3] < 0.9
+    params = {"beta": sl.Steps({0: 1, 0.9: 2}), "gamma": 1}
+    sol = solve(sl.catalog.sir(), t, {"S": 10}, params, [sl.Pulse(0.9, add={"R": 5})])
+    assert sol["R"].ravel()[:4] == pytest.approx([0, 0, 0, 5])
+    np.testing.assert_array_equal(sol.t, t)
+
+
+def test_only_rounding_moves_a_pulse():
+    def recovered(t):
+        pulse = sl.Pulse(0.3, add={"R": 5})
+        return sl.simulate(sl.catalog.sir(), t, {}, {"beta": 1, "gamma": 1}, [pulse])["R"].tolist()
+
+    assert recovered([0.1 * 3, 1]) == [5, 5]
+    assert recovered([0, 0.3 - 1e-10, 1]) == [0, 0, 5]
+    assert recovered([0, np.nextafter(0.3, 0), 0.3]) == [0, 0, 5]
