@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -79,11 +80,13 @@ class Links:
         return Links(self.weights[order][:, order], nodes, exact)
 
 
-def _from_graph(what: str, graph: Any) -> Any:
+def _from_graph(what: str, graph: Any) -> tuple[tuple[Hashable, ...], Any]:
+    """Return a graph's nodes and its matrix. Numbered nodes are sorted, so that 0 comes first."""
     import networkx as nx
 
+    nodes = sorted(graph) if all(isinstance(node, Integral) for node in graph) else list(graph)
     try:
-        return nx.to_scipy_sparse_array(graph, dtype=float)
+        return tuple(nodes), nx.to_scipy_sparse_array(graph, nodes, dtype=float)
     except (TypeError, ValueError, nx.NetworkXError):
         raise ValueError(f"{what} needs a graph with nodes, whose weights are numbers.") from None
 
@@ -92,7 +95,7 @@ def read_links(what: str, given: Any) -> Links:
     """Check and copy an array, a sparse or sympy matrix, a DataFrame or a networkx graph."""
     labels, exact = None, {}
     if hasattr(given, "is_directed"):
-        labels, given = tuple(given), _from_graph(what, given)
+        labels, given = _from_graph(what, given)
     elif hasattr(given, "columns"):
         labels = tuple(given.index)
         positions(what, labels, labels, whole=True)

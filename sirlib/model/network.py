@@ -38,6 +38,7 @@ class Network:
     ----------
     nodes : sequence
         The labels of the first labelled matrix, in the order of its rows; otherwise 0 to n - 1.
+        A graph's nodes are sorted if they are all integers, and otherwise keep the graph's order.
     contact, migration : scipy.sparse.csr_array or None
         The matrices, in that order. One that holds symbols is a sympy Matrix.
 

@@ -159,3 +159,13 @@ def test_being_born_infected_does_not_depend_on_the_neighbours():
     rates = {flow.name: flow.rate for flow in expanded.flows}
     assert rates["-> I_1"] == expanded.symbols["q"] * expanded.symbols["I_1"]
     assert rates["S_1 -> I_1"].has(expanded.symbols["I_2"])
+
+
+def test_a_graphs_numbered_nodes_are_in_order_however_they_were_added():
+    graph = nx.DiGraph([(2, 0, {"weight": 3}), (1, 2, {"weight": 5})])
+    net = sl.Network(SIR, migration=graph)
+    assert net.nodes == (0, 1, 2)
+    np.testing.assert_array_equal(net.migration.toarray(), [[0, 0, 0], [0, 0, 5], [3, 0, 0]])
+    sol = sl.simulate(net, [0, 1], {"S": [0, 0, 1]}, {"beta": 1, "gamma": 1})
+    np.testing.assert_allclose(sol["S"][-1], [1 - np.exp(-3), 0, np.exp(-3)], rtol=1e-6)
+    assert sl.Network(SIR, nx.Graph([("Rye", "Ely")])).nodes == ("Rye", "Ely")
