@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +85,11 @@ def read_cases(
     ...     read_cases(file)["ill"].tolist()
     [980.0, 1250.0]
     """
+    if not isinstance(path, str | PathLike):
+        raise ValueError(
+            f"read_cases takes the path of a file, not a {type(path).__name__}: a DataFrame "
+            "needs no reading, and goes to fit with its times as the index."
+        )
     require_known("dayfirst option", [dayfirst], [True, False, None])
     require_known("weeks option", [weeks], ["iso", "cdc", None])
     require_known("decimal option", [decimal], [".", ",", None])

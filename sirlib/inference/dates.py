@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import pairwise
 
 import pandas as pd
 
@@ -81,17 +82,27 @@ def day_comes_first(cells: Iterable[Cell]) -> bool:
     return bool(day)
 
 
+def _with_century(text: str) -> str:
+    """Write out a date's two-digit year as the latest such year that has begun."""
+    found = _EITHER_ORDER.fullmatch(text) or _ONE_ORDER.fullmatch(text)
+    day = text.removesuffix(found["clock"] or "") if found else ""
+    if not day or re.search(r"\d{4}", day):
+        return text
+    now = date.today().year
+    return f"{day[:-2]}{now - (now - int(day[-2:])) % 100}{text[len(day) :]}"
+
+
 def _moment(cell: Cell, dayfirst: bool, weeks: str | None) -> datetime:
     text = as_text(cell)
     if (week := _WEEK.fullmatch(text)) and (week[2] or weeks):
         return week_start(cell, weeks)
     if _NO_YEAR.fullmatch(text):
         raise ValueError(f"The date {cell!r} is incomplete: write the year in full.")
+    text = _with_century(text)
     try:
         if found := _EITHER_ORDER.fullmatch(text):
             day, month = (found[1], found[2]) if dayfirst else (found[2], found[1])
-            year = found[3] if len(found[3]) == 4 else datetime.strptime(found[3], "%y").year
-            text = f"{date(int(year), int(month), int(day))}{found['clock'] or ''}"
+            text = f"{date(int(found[3]), int(month), int(day))}{found['clock'] or ''}"
         elif not _ONE_ORDER.fullmatch(text) or re.match(r"\d{4}[-/.](1[3-9]|[2-9]\d)", text):
             raise ValueError  # pandas would take such a month for the day
         return pd.Timestamp(text).tz_localize(None)
@@ -102,6 +113,13 @@ def _moment(cell: Cell, dayfirst: bool, weeks: str | None) -> datetime:
 def read_dates(cells: Collection[Cell], dayfirst: bool, weeks: str | None) -> pd.DatetimeIndex:
     """Return the cells as dates, without the time of day unless some day has several."""
     moments = {cell: _moment(cell, dayfirst, weeks) for cell in dict.fromkeys(cells)}
+    years = {moments[c].year: c for c in moments if _with_century(as_text(c)) != as_text(c)}
+    for before, after in pairwise(sorted(years)):
+        if after - before > 50:  # as when a table runs on into next year
+            raise ValueError(
+                f"{years[after]!r} and {years[before]!r} would be in {after} and {before}: "
+                "write years in full."
+            )
     # A spreadsheet set to the other order swaps the dates that it can and leaves the rest as text.
     real = [cell for cell in moments if isinstance(cell, datetime)]
     typed = [moments[cell] for cell in moments if _EITHER_ORDER.fullmatch(as_text(cell))]

@@ -84,12 +84,12 @@ def _time_columns(table: pd.DataFrame) -> list[str]:
         if parts and parts[0].lower() == "month":
             return year + parts
     choices = choices or [name for name in top if _TIME.fullmatch(name)]
+    choices = choices or [n for n in top if top[n].map(str).str.match(COUNTED).mean() >= 0.5]
+    if not choices and len(top.columns) == 2 and top.columns[0] == "column 1":
+        steps = pd.to_numeric(top["column 1"], errors="coerce").dropna().diff().dropna().round(9)
+        choices = ["column 1"] if steps.nunique() == 1 and steps.iloc[0] else []
     if len(choices) == 1:
         return choices
-    first = top.iloc[:, 0].map(lambda cell: COUNTED.sub("", str(cell)))
-    steps = pd.to_numeric(first, errors="coerce").dropna().diff().dropna()
-    if not choices and len(steps) and steps.round(9).nunique() == 1 and steps.iloc[0]:
-        return [top.columns[0]]
     raise ValueError(f"Say which column holds the time with time=: {listed(choices or top)}.")
 
 

@@ -219,3 +219,33 @@ def test_six_digit_months_are_not_taken_for_numbers(tmp_path):
     with pytest.raises(ValueError, match="may be a month or a week"):
         sl.read_cases(file)
     assert str(sl.read_cases(file, weeks="iso").index[1].date()) == "2021-01-04"
+
+
+@pytest.mark.parametrize(
+    "spelling", ["14/03/{}", "3/14/{} 17:00 +0100", "14-Mar-{}", "14MAR{}", "March 14, {}"]
+)
+@pytest.mark.parametrize("ago", [0, 26, 60, 99])
+def test_a_two_digit_year_is_never_in_the_future(read, spelling, ago):
+    year = date.today().year - ago
+    assert days(read(f"date;n\n{spelling.format(str(year)[2:])};1")) == [f"{year}-03-14"]
+
+
+def test_two_digit_years_may_cross_a_century_but_not_leap_one(read):
+    assert days(read("date,n\n31/12/99,1\n01/01/00,2")) == ["1999-12-31", "2000-01-01"]
+    now = date.today().year
+    with pytest.raises(ValueError, match=f"in {now} and {now - 99}: write years in full"):
+        read(f"date,n\n31/12/{now % 100},1\n01/01/{(now + 1) % 100},2")
+
+
+def test_evenly_spaced_counts_are_not_taken_for_time(read):
+    rows = "\n1,0\n2,3\n3,4\n4,9"
+    assert read("cases,day" + rows)["cases"].to_dict() == {0: 1, 3: 2, 4: 3, 9: 4}
+    assert read("cases,when\n1,Day 0\n2,Day 3")["cases"].to_dict() == {0: 1, 3: 2}
+    for text in ("cases,elapsed" + rows, ",elapsed,cases\n1,0,5\n2,7,8\n3,14,6"):
+        with pytest.raises(ValueError, match="time=: .*elapsed"):
+            read(text)
+
+
+def test_a_dataframe_is_sent_to_fit():
+    with pytest.raises(ValueError, match="path of a file, not a DataFrame.*fit"):
+        sl.read_cases(sl.boarding_school())
