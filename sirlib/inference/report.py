@@ -1,5 +1,7 @@
 """A fit's summary, as plain text and as HTML."""
 
+import re
+from collections.abc import Callable
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -11,30 +13,39 @@ if TYPE_CHECKING:
 _TITLES = {"squares": "Least-squares", "poisson": "Poisson", "negbin": "Negative binomial"}
 
 
-def _figure(value: float, digits: int = 4) -> str:
-    if np.isnan(value):
-        return ""
-    return f"{value:,.0f}" if 10**digits - 1 < abs(value) < 1e9 else f"{value:.{digits}g}"
+def _figure(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if 10**digits - 1 < abs(value) < 1e7 else f"{value:.{digits}g}"
 
 
-def _parts(fit: "Fit") -> tuple[str, list[list[str]], list[str]]:
+def _typeset(value: float, digits: int) -> str:
+    """Set a number in HTML as `view.display.latex` sets it in LaTeX, to stay on one line."""
+    text = _figure(value, digits).replace(",", "\u202f" if abs(value) > 9999 else "")
+    text = re.sub(r"e\+?(-?)0*(\d+)", "\u202f×\u202f10<sup>\\1\\2</sup>", text)
+    return text.replace("-", "−").replace("inf", "∞")
+
+
+def _parts(
+    fit: "Fit", figure: Callable[[float, int], str], quote: Callable[[str], str]
+) -> tuple[str, list[list[str]], list[str]]:
+    """Return the title, a row for each unknown and the remarks. `quote` guards the user's text."""
     title = f"{_TITLES[fit.loss]} fit to {fit.data.count().sum():,} values"
-    rows = [["", "estimate", "std. error", "95% interval"]]
+    rows = []
     for name, (value, error, low, high) in fit.summary().iterrows():
-        label = f"initial {name}" if name in fit.initial else name
-        rows.append(
-            [label, _figure(value), _figure(error, 3), f"{_figure(low)} to {_figure(high)}"]
-        )
+        label = quote(f"initial {name}" if name in fit.initial else name)
+        spread = "" if np.isnan(error) else figure(error, 3)
+        rows.append([label, figure(value, 4), spread, f"{figure(low, 4)} to {figure(high, 4)}"])
     quality = f"Log-likelihood {fit.log_likelihood:.2f}"
     if fit.loss == "squares":
-        quality = f"Sum of squares {_figure(fit.sum_of_squares, 6)}"
-    lines = [f"{quality}, AIC {fit.aic:.1f}.", *fit.notes, *(f"Warning: {w}" for w in fit.warnings)]
+        quality = f"Sum of squares {figure(fit.sum_of_squares, 6)}"
+    remarks = [*fit.notes, *(f"Warning: {each}" for each in fit.warnings)]
+    lines = [f"{quality}, AIC {fit.aic:.1f}.", *map(quote, remarks)]
     return title + " (NOT CONVERGED)" * (not fit.converged), rows, lines
 
 
 def as_text(fit: "Fit") -> str:
     """Return the summary in aligned columns."""
-    title, rows, lines = _parts(fit)
+    title, rows, lines = _parts(fit, _figure, str)
+    rows.insert(0, ["", "estimate", "std. error", "95% interval"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
@@ -43,15 +54,18 @@ def as_text(fit: "Fit") -> str:
 
 
 def as_html(fit: "Fit") -> str:
-    """Return the summary as a table, and a paragraph for each remark."""
-    title, (header, *rows), lines = _parts(fit)
+    """Return the summary as a table that wraps on a phone, and a paragraph for each remark."""
+    title, rows, lines = _parts(fit, _typeset, escape)
 
-    def cells(tag: str, row: list[str]) -> str:
-        return "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+    def cells(tag: str, *texts: str) -> str:
+        return "".join(f'<{tag} style="white-space: normal">{text}</{tag}>' for text in texts)
 
-    body = "".join(f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>" for row in rows)
+    header = cells("th", "unknown", "estimate ±&nbsp;std.&nbsp;error", "95% interval")
+    body = "".join(
+        f"<tr>{cells('th', name)}{cells('td', value + f' ±&nbsp;{error}' * bool(error), ends)}</tr>"
+        for name, value, error, ends in rows
+    )
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b></p><table class="dataframe">'
-        f"<thead><tr>{cells('th', ['unknown', *header[1:]])}</tr></thead>"
-        f"<tbody>{body}</tbody></table>{cells('p', lines)}</div>"
+        f"<thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>{cells('p', *lines)}</div>"
     )

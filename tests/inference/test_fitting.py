@@ -6,7 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import sirlib as sl
-from sirlib.inference import search
+from sirlib.inference import report, search
+from sirlib.view.display import latex
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -283,3 +284,18 @@ def test_row_numbers_are_not_taken_for_time(name, times):
 def test_too_many_times_to_predict_are_refused():
     with pytest.raises(ValueError, match="over the limit"):
         school().predict(range(10**12))
+
+
+def test_the_summary_is_typeset_in_a_notebook():
+    html = school()._repr_html_()
+    assert "0.002182 ±&nbsp;3.35\u202f×\u202f10<sup>−5</sup>" in html
+    assert "e-05" not in html
+
+
+@pytest.mark.parametrize("value", [0, 0.45, -3.35e-5, 763, 1234.5, 49_224.3, 2.5e8, np.inf])
+def test_the_summary_sets_numbers_as_the_book_does(value):
+    marks = {"\u202f×\u202f": r" \times ", "\u202f": r"\,", "<sup>": "^{", "</sup>": "}"}
+    text = report._typeset(value, 4)
+    for html, tex in (marks | {"−": "-", "∞": r"\infty"}).items():
+        text = text.replace(html, tex)
+    assert text == latex(float(value))
