@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sirlib.inference.result import Fit
 
 _TITLES = {"squares": "Least-squares", "poisson": "Poisson", "negbin": "Negative binomial"}
+_CELL = "white-space: normal; padding: 0.25em 0.4em; font-size: 0.9em"
 
 
 def _figure(value: float, digits: int) -> str:
@@ -55,17 +56,18 @@ def as_text(fit: "Fit") -> str:
 
 def as_html(fit: "Fit") -> str:
     """Return the summary as a table that wraps on a phone, and a paragraph for each remark."""
-    title, rows, lines = _parts(fit, _typeset, escape)
+    title, rows, (quality, *lines) = _parts(fit, _typeset, escape)
 
     def cells(tag: str, *texts: str) -> str:
-        return "".join(f'<{tag} style="white-space: normal">{text}</{tag}>' for text in texts)
+        return "".join(f'<{tag} style="{_CELL}">{text}</{tag}>' for text in texts)
 
     header = cells("th", "unknown", "estimate ±&nbsp;std.&nbsp;error", "95% interval")
     body = "".join(
         f"<tr>{cells('th', name)}{cells('td', value + f' ±&nbsp;{error}' * bool(error), ends)}</tr>"
         for name, value, error, ends in rows
     )
+    remarks = "".join(f"<p>{line}</p>" for line in [quality.replace(" -", " −"), *lines])
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b></p><table class="dataframe">'
-        f"<thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>{cells('p', *lines)}</div>"
+        f"<thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>{remarks}</div>"
     )
