@@ -87,6 +87,13 @@ def linearise(net: Network, state: Array, p: list[Any]) -> tuple[Any, Any]:
     return F, V
 
 
+def slowest_recovery(V: Any, otherwise: str) -> float:
+    """Return the rate at which the last of the infected leave, or say what follows if some stay."""
+    if V.diagonal().min() <= 0 or (slowest := -abscissa(-V)) < 1e-14 * V.max():
+        raise ValueError(f"Some of the infected never recover or die, so {otherwise}.")
+    return slowest
+
+
 def growth_rate(net: Network, initial: Values, params: Values | None = None) -> float:
     """Return the rate at which a trace of infection grows, or if negative dies away.
 
@@ -116,8 +123,7 @@ def network_r0(net: Network, initial: Values, params: Values | None = None) -> f
     6.0
     """
     F, V = linearise(net, *read_state(net, initial, params))
-    if V.diagonal().min() <= 0 or abscissa(-V) > -1e-14 * V.max():
-        raise ValueError("Some of the infected never recover or die, so R0 is not defined.")
+    slowest_recovery(V, "R0 is not defined")
     # R0 is what transmission must be divided by to stop growth: no inverse of V is needed.
     guess = F.sum() / V.sum()
 

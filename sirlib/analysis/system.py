@@ -97,9 +97,8 @@ class System:
         for flow, rate in zip(model.flows, self.rates, strict=True):
             if rate.has(sp.nan, sp.zoo):
                 raise ValueError(f"These values make the rate of {flow.name!r} divide by zero.")
-            for end, sign in ((flow.source, -1), (flow.target, 1)):
-                if end:
-                    self.rhs[self.symbol(end)] += sign * rate
+            for end in filter(None, (flow.source, flow.target)):
+                self.rhs[self.symbol(end)] += flow.effect(end) * rate
         self.laws: list[sp.Expr] = []
         if total is not None:
             self._conserve(total, given)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from sirlib.analysis.network import Values, linearise, read_state
+from sirlib.analysis.network import Values, linearise, read_state, slowest_recovery
 from sirlib.analysis.spectra import abscissa
 from sirlib.model.network import Network
 from sirlib.model.validation import Array
@@ -37,8 +37,7 @@ def _end(net: Network, initial: Values, params: Values | None) -> tuple[Array, f
     if not len(seeded):
         raise ValueError("Nobody is infected at the start, so there is no epidemic to end.")
     F, V = linearise(net, state, p)
-    if V.diagonal().min() <= 0 or (slowest := -abscissa(-V)) < 1e-14 * V.max():
-        raise ValueError("Some of the infected never recover or die, so the epidemic has no end.")
+    slowest = slowest_recovery(V, "the epidemic has no end")
     for length in 16 / slowest * 2.0 ** np.arange(ROUNDS):
         problem = Problem(model, np.array([0.0, length]), state.T, p, [])
         integration = NetworkIntegration(net, problem, counting=True)
