@@ -42,5 +42,6 @@ sphinx:
     nb_merge_streams: true
     autodoc_typehints: none
     autodoc_member_order: bysource
+    napoleon_use_param: false
     napoleon_custom_sections: [[Attributes, params_style]]
     toc_object_entries_show_parents: hide

@@ -150,7 +150,6 @@ def equilibria(
 
     Parameters
     ----------
-    model
     at
         Values for parameters, or for compartments to hold fixed, by name or by symbol.
     total

@@ -34,7 +34,8 @@ def settled(net: Network, populations: Any) -> Array:
     Examples
     --------
     >>> import sirlib as sl
-    >>> net = sl.Network(sl.catalog.sir(), migration=[[0, 1, 3], [0, 0, 0], [0, 0, 0]])
+    >>> roads = [[0, 1, 3], [0, 0, 0], [0, 0, 0]]
+    >>> net = sl.Network(sl.catalog.sir(), migration=roads)
     >>> sl.settled(net, [100, 10, 0])
     array([ 0., 35., 75.])
     """
@@ -98,7 +99,7 @@ def growth_rate(net: Network, initial: Values, params: Values | None = None) -> 
     """Return the rate at which a trace of infection grows, or if negative dies away.
 
     It is the spectral abscissa of the infected compartments' Jacobian, for SIR
-    diag(βS*)·B - diag(γ) + M. S* is `initial` without the infected, once migration has settled.
+    diag(βS)·B - diag(γ) + M. Here S is `initial` without the infected, once migration has settled.
     With births or waning immunity, give the disease-free equilibrium as `initial`.
 
     Examples

@@ -93,7 +93,6 @@ def r0(model: Model, at: Mapping[Any, Any] | None = None, *, total: Any = None) 
 
     Parameters
     ----------
-    model
     at
         Values for compartments and parameters, by name or symbol. The infected compartments are
         always 0. Others take their disease-free values, or stay symbols if those are not unique.

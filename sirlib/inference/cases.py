@@ -78,11 +78,13 @@ def read_cases(
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> from tempfile import TemporaryDirectory
+    >>> import sirlib as sl
     >>> with TemporaryDirectory() as folder:
     ...     file = Path(folder, "flu.csv")
     ...     _ = file.write_text("date;ill\\n14.01.2021;1.250,0\\n13.01.2021;980")
-    ...     read_cases(file)["ill"].tolist()
+    ...     sl.read_cases(file)["ill"].tolist()
     [980.0, 1250.0]
     """
     if not isinstance(path, str | PathLike):

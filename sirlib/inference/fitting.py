@@ -85,7 +85,7 @@ def fit(
         the start, and a step or pulse may be dated ``"2020-03-10"``. NaN is a missing value.
     observe
         Maps each column to a compartment, a flow such as ``"S -> I"``, or arithmetic on them such
-        as ``"S1 + S2"`` or ``"rho*(S -> I)"``. A flow is the count since the row before, even one
+        as ``"S_1 + S_2"`` or ``"q*(S -> I)"``. A flow is the count since the row before, even one
         that holds NaN. In the first row it is the count since `start`, if that is earlier.
     estimate
         A positive first guess for each unknown, good to about a factor of ten. A compartment's
@@ -108,9 +108,11 @@ def fit(
     Examples
     --------
     >>> import pandas as pd, sirlib as sl
-    >>> data = pd.DataFrame({"ill": [1, 7, 72, 282, 233, 123, 25]}, index=range(0, 14, 2))
+    >>> ill = [1, 7, 72, 282, 233, 123, 25]
+    >>> data = pd.DataFrame({"ill": ill}, index=range(0, 14, 2))
     >>> fit = sl.fit(sl.catalog.sir(), data, observe={"ill": "I"},
-    ...              estimate={"beta": 0.001, "gamma": 0.3}, initial={"S": 762, "I": 1})
+    ...              estimate={"beta": 0.001, "gamma": 0.3},
+    ...              initial={"S": 762, "I": 1})
     >>> print(f"{fit.estimates['gamma']:.2f} ± {fit.stderr['gamma']:.2f}")
     0.45 ± 0.02
     """

@@ -36,7 +36,7 @@ class Fit:
         The values fitted, and data minus model: for counts, as deviance residuals.
     sum_of_squares, log_likelihood, aic : float
     dispersion : float or None
-        With ``"negbin"``, k in the variance μ + μ²/k.
+        With ``"negbin"``, k in the variance m + m²/k of a count with mean m.
     converged : bool
     warnings, notes : list of str
     """

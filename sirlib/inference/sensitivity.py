@@ -151,7 +151,7 @@ def sensitivities(
     model, t, initial, params, pulses
         As for `simulate`. A Network is expanded, and its nodes are named as in `fit`.
     observe
-        Compartments (by default all), expressions such as ``"S1 + S2"``, or cumulative flows.
+        Compartments (by default all), expressions such as ``"S_1 + S_2"``, or cumulative flows.
     wrt
         Parameters (by default all that are numbers). A compartment means its initial value.
 

@@ -78,7 +78,8 @@ class Pulse:
     --------
     >>> import sirlib as sl
     >>> campaign = sl.Pulse(50, move={"S -> R": 0.4})
-    >>> sol = sl.simulate(sl.catalog.sir(), 60, {"S": 100}, {"beta": 1, "gamma": 1}, [campaign])
+    >>> rates = {"beta": 1, "gamma": 1}
+    >>> sol = sl.simulate(sl.catalog.sir(), 60, {"S": 100}, rates, [campaign])
     >>> print(round(sol["R"][-1]))
     40
     """

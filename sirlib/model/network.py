@@ -23,6 +23,7 @@ class Network:
     Parameters
     ----------
     model
+        The Model that each node follows.
     contact
         The matrix B. Infection at node i uses Σ_j B[i, j]·I_j in place of I, so the diagonal is
         contact within a node. This applies to every infected compartment in a flow of new
@@ -124,7 +125,7 @@ class Network:
 
     @property
     def M(self) -> Any:
-        """The matrix of dP/dt = M·P: m transposed, less each node's outflow on the diagonal.
+        """The matrix of dP/dt = M·P. It is m transposed, less the outflows on the diagonal.
 
         Its columns sum to zero. It is sparse (see ``.toarray()``), or sympy if m holds symbols.
         """

@@ -145,6 +145,7 @@ def simulate_integral(
         S, I and R at the start. Those in I have only just been infected, so with a fixed period
         they recover together, and `peaks` reports the corner that this makes.
     beta
+        The transmission coefficient.
     step
         For studying the method: take steps no longer than this, with no control of the error,
         which is then proportional to the square of the step.
@@ -152,7 +153,8 @@ def simulate_integral(
     Examples
     --------
     >>> import sirlib as sl
-    >>> sol = sl.simulate_integral(lambda a: a < 1 / 0.441, 30, {"S": 762, "I": 1}, beta=0.0021)
+    >>> start = {"S": 762, "I": 1}
+    >>> sol = sl.simulate_integral(lambda a: a < 1 / 0.441, 30, start, beta=0.0021)
     >>> print(f"{sol['S'][-1]:.2f} escape, as they do when the period is exponential")
     22.41 escape, as they do when the period is exponential
     """

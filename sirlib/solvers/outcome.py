@@ -68,7 +68,8 @@ def final_sizes(net: Network, initial: Values, params: Values | None = None) -> 
     --------
     >>> import sirlib as sl
     >>> net = sl.Network(sl.catalog.sir(), contact=[[1, 0], [0.1, 0.5]])
-    >>> sl.final_sizes(net, {"S": [0.9, 1], "I": [0.1, 0]}, {"beta": 1.5, "gamma": 1}).round(4)
+    >>> start = {"S": [0.9, 1], "I": [0.1, 0]}
+    >>> sl.final_sizes(net, start, {"beta": 1.5, "gamma": 1}).round(4)
     array([0.6711, 0.2508])
     """
     return _end(net, initial, params)[0]

@@ -97,7 +97,8 @@ def bifurcation_diagram(
     Examples
     --------
     >>> import sirlib as sl
-    >>> ax = sl.bifurcation_diagram(sl.catalog.sis(), "beta", (0, 3), {"gamma": 1}, total=1)
+    >>> sis = sl.catalog.sis()
+    >>> ax = sl.bifurcation_diagram(sis, "beta", (0, 3), {"gamma": 1}, total=1)
     >>> ax.get_legend_handles_labels()[1]
     ['stable', 'unstable', 'negative: not a population']
     """

@@ -105,7 +105,6 @@ def draw_network(
 
     Parameters
     ----------
-    net
     state, t
         A `Solution`, shown at the output time nearest `t` (by default the last), or a dict like
         the `initial` of `simulate`. Without one, the graph is drawn alone.
@@ -122,7 +121,7 @@ def draw_network(
     --------
     >>> import sirlib as sl
     >>> net = sl.Network(sl.catalog.sir(), migration=[[0, 0.2], [0.1, 0]])
-    >>> len(sl.draw_network(net, {"S": [90, 300], "I": [10, 0]}).patches)  # two arrows
+    >>> len(sl.draw_network(net, {"S": [90, 300], "I": [10, 0]}).patches)  # arrows
     2
     """
     if not isinstance(net, Network):

@@ -87,7 +87,8 @@ def phase_portrait(
     Examples
     --------
     >>> import sirlib as sl
-    >>> ax = sl.phase_portrait(sl.catalog.sirs(), "S", "I", {"beta": 3, "gamma": 1, "omega": 0.2},
+    >>> rates = {"beta": 3, "gamma": 1, "omega": 0.2}
+    >>> ax = sl.phase_portrait(sl.catalog.sirs(), "S", "I", rates,
     ...                        starts=[{"S": 0.99, "I": 0.01}], t=60, total=1)
     >>> ax.get_legend_handles_labels()[1]
     ['dS/dt = 0', 'dI/dt = 0', 'unstable', 'stable']

@@ -61,7 +61,7 @@ def test_imports_run_one_way(course, layer):
 
 def test_the_reference_lists_every_public_name(course):
     page = (course / "book" / "appendix" / "reference.md").read_text(encoding="utf-8")
-    assert set(sirlib.__all__) <= set(re.findall(r":: sirlib[.\w]*\.(\w+)", page))
+    assert set(sirlib.__all__) <= set(re.findall(r":: sirlib(?:\.course)?[.:]+(\w+)", page))
 
 
 def test_the_wheel_carries_the_course(course, tmp_path):

@@ -54,8 +54,9 @@ def explore(
     Examples
     --------
     >>> import sirlib as sl
+    >>> rates = {"beta": 0.0021, "gamma": 0.441}
     >>> explorer = sl.explore(
-    ...     sl.catalog.sir(), 14, {"S": 762, "I": 1}, {"beta": 0.0021, "gamma": 0.441},
+    ...     sl.catalog.sir(), 14, {"S": 762, "I": 1}, rates,
     ...     sliders={"beta": (0.0005, 0.005)}, readouts={"Peak": "peak(I)"})
     >>> "282.3" in explorer.html()
     True

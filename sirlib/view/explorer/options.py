@@ -129,6 +129,7 @@ class PhaseView(View):
     x, y
         Compartments, or formulas in them. The keywords of `TimeView` apply too.
     xlim
+        The ends of the horizontal axis.
     threshold
         A formula for a vertical line, such as ``"gamma/beta"``.
     nullclines
