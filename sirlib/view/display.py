@@ -56,7 +56,8 @@ def latex(value: Any, digits: int = 4) -> str:
     if getattr(value, "ndim", 1) == 2:
         rows = (" & ".join(latex(each, digits) for each in row) for row in value)
         return r"\begin{bmatrix}" + r" \\ ".join(rows) + r"\end{bmatrix}"
-    return r",\ ".join(latex(each, digits) for each in value)
+    items = (latex(each, digits) for each in value)  # braces keep a minus from being a subtraction
+    return r",\ ".join(f"{{{item}}}" if item.startswith("-") else item for item in items)
 
 
 def show(results: Mapping[Any, Any], digits: int = 4) -> Typeset:

@@ -46,6 +46,8 @@ def plot_fit(fit: Fit, t: Any, level: float, settings: Mapping[str, Any]) -> Any
             top.set_ylim(min(0, data[column].min()), 3 * highest)
         bottom.axhline(0, color=GUIDE, linewidth=1)
         bottom.plot(data.index, residuals[column], "o", color=colour, markersize=3.5)
+        reach = max(map(abs, bottom.get_ylim()))
+        bottom.set_ylim(-reach, reach)
         bottom.set_ylabel("residual" if fit.loss == "squares" else "deviance\nresidual")
     axes[0].legend()
     if not fit.converged:
