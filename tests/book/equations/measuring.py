@@ -31,7 +31,7 @@ def snapshot(model, initial, params, when, pulses=()):
 
 
 def final(model, initial, params, name, pulses=()):
-    return sl.simulate(model, [0, 5000], initial, params, pulses)[name][-1]
+    return sl.simulate(model, [0, 1000], initial, params, pulses)[name][-1]
 
 
 def slope(function, x):
