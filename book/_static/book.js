@@ -10,7 +10,7 @@ function fitFormulas() {
 
 // Whatever scrolls sideways must be reachable from the keyboard.
 function reachScrollers() {
-  for (const each of document.querySelectorAll("article :is(.math, .output, pre, mjx-container, .pst-scrollable-table-container)")) {
+  for (const each of document.querySelectorAll("article :is(div.math, .output, pre, mjx-container[display], .pst-scrollable-table-container)")) {
     if (each.scrollWidth > each.clientWidth && each.clientWidth) each.tabIndex = 0;
   }
 }

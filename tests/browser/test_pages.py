@@ -44,6 +44,7 @@ def test_page(site, page_name, tab):
     assert tab.locator(errors).evaluate_all("all => all.map((each) => each.outerHTML)") == []
     assert tab.evaluate(RAW_MATHS) == []
     assert tab.evaluate("document.documentElement.scrollWidth") <= 390
+    assert tab.locator("span.math[tabindex]").count() == 0, "inline formulas do not scroll"
     for link in set(tab.evaluate(LINKS)):
         assert site.joinpath(url2pathname(unquote(urlparse(link).path))).is_file(), link
     assert serious_faults(tab) == []
