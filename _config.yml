@@ -43,5 +43,6 @@ sphinx:
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_param: false
+    napoleon_attr_annotations: false
     napoleon_custom_sections: [[Attributes, params_style]]
     toc_object_entries_show_parents: hide
