@@ -12,7 +12,14 @@ from pathlib import Path
 import jupytext
 import nbformat
 
-from sirlib.course.chapters import CHECK_HEADING, HIDDEN_TAGS, CourseError, read_chapter, tags
+from sirlib.course.chapters import (
+    CHECK_HEADING,
+    CODE_BLOCK,
+    HIDDEN_TAGS,
+    CourseError,
+    read_chapter,
+    tags,
+)
 
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
 RUFF_FORMAT = [sys.executable, "-m", "ruff", "format", "--quiet"]
@@ -23,10 +30,10 @@ def formatted_solutions(text: str, notebook: Path) -> str:
 
     def formatted(block: re.Match[str]) -> str:
         command = [*RUFF_FORMAT, "--stdin-filename", str(notebook.with_suffix(".py"))]
-        done = subprocess.run(command, input=block[0], capture_output=True, encoding="utf-8")
-        return block[0] if done.returncode else done.stdout
+        done = subprocess.run(command, input=block[1], capture_output=True, encoding="utf-8")
+        return block[0] if done.returncode else f"```python\n{done.stdout}```"
 
-    return re.sub(r"(?ms)(?<=^```python\n).*?(?=^```$)", formatted, text)
+    return CODE_BLOCK.sub(formatted, text)
 
 
 def open_draft(notebook: Path, draft: Path) -> None:

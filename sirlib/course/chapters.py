@@ -22,7 +22,7 @@ _STATEMENT = re.compile(
     r"(?P<fence>`{3,})\{admonition\} Hint\n:class: dropdown hint\n\n(?P<hint>(?s:.+))\n(?P=fence)"
 )
 _SOLUTION = re.compile(r"(`{4,})\{solution\} ([\w-]+)\n:class: dropdown\n\n((?s:.+))\n\1")
-_CODE_BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
+CODE_BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
 # Stored assignments hold this line too, so its form must not change.
 VARIES = re.compile(r"^(\w+) = ([\d.]+)  # varies from ([\d.]+) to ([\d.]+)$", re.MULTILINE)
 
@@ -82,9 +82,11 @@ class Exercise:
 
     def solution_parts(self) -> Iterator[tuple[str, str]]:
         """Yield the worked solution as ("markdown", text) and ("code", text), without markers."""
-        for place, text in enumerate(_CODE_BLOCK.split(self.solution)):
-            if text.strip():
-                yield ("code", without_markers(text)) if place % 2 else ("markdown", text.strip())
+        for place, text in enumerate(CODE_BLOCK.split(self.solution)):
+            if place % 2 and text.strip():  # close up the blank lines on both sides of a marker
+                yield "code", re.sub(r"\n{4,}", "\n\n\n", without_markers(text))
+            elif text.strip():
+                yield "markdown", text.strip()
 
 
 def _exercise(number: str, cells: list[NotebookNode], start: int) -> Exercise:
@@ -146,6 +148,17 @@ class Chapter:
     def title(self) -> str:
         """The chapter's heading."""
         return str(self.notebook.cells[0].source).splitlines()[0].removeprefix("# ")
+
+    @property
+    def prose(self) -> str:
+        """The text of the Markdown cells."""
+        return "\n".join(c.source for c in self.notebook.cells if c.cell_type == "markdown")
+
+    @property
+    def equations(self) -> dict[str, str]:
+        """The LaTeX of each numbered equation by its label, in the order of their numbers."""
+        displays = re.findall(r"(?s)\$\$(.+?)\$\$(?: \(([\w-]+)\))?", self.prose)
+        return {label: latex.strip() for latex, label in displays if label}
 
     @property
     def setup(self) -> str:

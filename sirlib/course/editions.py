@@ -1,6 +1,5 @@
 """The forms that a chapter takes: the page of the book, and the notebook that readers download."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
 
@@ -40,8 +39,7 @@ def page(chapter: Chapter, *, solutions: bool) -> NotebookNode:
                 f"```{{solution-start}} {exercise.label}\n:class: dropdown\n```"
             )
             for kind, text in exercise.solution_parts():
-                closed_up = re.sub(r"\n{4,}", "\n\n\n", text)  # where a marker stood
-                yield (new_code_cell if kind == "code" else new_markdown_cell)(closed_up)
+                yield new_code_cell(text) if kind == "code" else new_markdown_cell(text)
             yield new_markdown_cell("```{solution-end}\n```")
             yield from _audit(exercise, "solution")
 

@@ -26,9 +26,7 @@ _TEST_STUB = "# Your answer is checked here when it is marked."
 
 def _plain(text: str, chapter: Chapter) -> tuple[str, str]:
     """Return MyST as plain Markdown with no links into the book, and the equations it names."""
-    prose = "\n".join(c.source for c in chapter.notebook.cells if c.cell_type == "markdown")
-    displays = re.findall(r"(?s)\$\$(.+?)\$\$(?: \(([\w-]+)\))?", prose)
-    labelled = {label: latex.strip() for latex, label in displays if label}
+    labelled = chapter.equations
     equations = ""
     for label in dict.fromkeys(re.findall(r"\{eq\}`(.+?)`", text)):
         if label not in labelled:
@@ -36,7 +34,7 @@ def _plain(text: str, chapter: Chapter) -> tuple[str, str]:
         name = f"({chapter.number}.{list(labelled).index(label) + 1})"
         text = text.replace(f"{{eq}}`{label}`", name)
         equations += f"\n\nEquation {name} is\n\n$$\n{labelled[label]}\n$$"
-    titles = re.findall(r"\{(?:prf:)?(\w+)\} (.+)\n:label: (\S+)", prose)
+    titles = re.findall(r"\{(?:prf:)?(\w+)\} (.+)\n:label: (\S+)", chapter.prose)
     for kind, title, label in titles:
         text = re.sub(
             rf"\{{[\w:]+\}}`{label}`", f"the book's {kind} “{title}”".replace("\\", r"\\"), text

@@ -9,7 +9,7 @@ import nbformat
 from nbformat.v4 import new_code_cell, new_notebook
 
 from sirlib.course import editions
-from sirlib.course.chapters import HIDDEN_TAGS, read_chapter, tags
+from sirlib.course.chapters import CODE_BLOCK, HIDDEN_TAGS, read_chapter, tags
 
 
 def test_run_all_as_a_student(student_run):
@@ -59,8 +59,7 @@ def test_solutions_pass_ruff(chapter_path, course):
     chapter = read_chapter(chapter_path)
     parts = [part for each in chapter.exercises for part in each.solution_parts()]
     ruff(["check"], [chapter.setup, *(text for kind, text in parts if kind == "code")], course)
-    prose = "\n".join(cell.source for cell in chapter.notebook.cells)
-    ruff(["format", "--diff"], re.findall(r"(?ms)^```python\n(.*?)\n```$", prose), course)
+    ruff(["format", "--diff"], CODE_BLOCK.findall(chapter.prose), course)
 
 
 def test_built_page_is_typeset(site, chapter_path):

@@ -24,8 +24,7 @@ EXACT = 2e-4  # slopes are finite differences
 @cache
 def equations(path):
     """The label, the LaTeX and the values of each numbered equation in a chapter."""
-    prose = "\n".join(cell.source for cell in read_chapter(path).notebook.cells)
-    typed = {label: text for text, label in re.findall(r"\$\$([^$]+)\$\$ \((.+?)\)", prose)}
+    typed = read_chapter(path).equations
     measured = MEASURED[f"chapter_{path.name[:2]}"]()
     values = {label: each for labels, each in measured.items() for label in labels.split()}
     assert set(typed) == set(values), "each numbered equation needs values for its symbols"

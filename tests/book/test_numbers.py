@@ -8,12 +8,12 @@ import re
 
 import nbformat
 
-from sirlib.course.chapters import read_chapter
+from sirlib.course.chapters import CODE_BLOCK, read_chapter
 
 NUMBER = re.compile(r"(?<![\w.])\d+(?:(?:[,_]|\\,)\d{3})*(?:\.\d+)?")
 CAPTION = re.compile(r"(?s)sl\.caption\(.*")
 NOT_A_CLAIM = re.compile(
-    r"(?ms)^```python.*?^```|\]\(.*?\)|[Cc]hapters? \[?\d+|^## Sources.*"
+    r"(?ms)\]\(.*?\)|[Cc]hapters? \[?\d+|^## Sources.*"
     r"|(?<![\d.,])(1[6-9]|20)\d\d(?![\d.,]\d|\d)"  # a year
 )
 # Facts from the literature, and numbers that a sentence only supposes.
@@ -51,11 +51,12 @@ def is_backed(number, known):
 
 
 def test_each_number_in_the_prose_is_backed(site, chapter_path):
-    written = read_chapter(chapter_path).notebook.cells
+    chapter = read_chapter(chapter_path)
     executed = nbformat.read(site.parent / "source" / "book" / chapter_path.name, 4).cells
-    known = evidence([cell for cell in [*written, *executed] if cell.cell_type == "code"])
-    prose = "\n".join(cell.source for cell in written if cell.cell_type == "markdown")
-    numbers = NUMBER.findall(NOT_A_CLAIM.sub("", prose))
+    known = evidence(
+        [cell for cell in [*chapter.notebook.cells, *executed] if cell.cell_type == "code"]
+    )
+    numbers = NUMBER.findall(NOT_A_CLAIM.sub("", CODE_BLOCK.sub("", chapter.prose)))
     assert len(numbers) > 50
     unbacked = {number for number in numbers if not is_backed(number, known)}
     assert unbacked <= QUOTED.get(chapter_path.name[:2], set())
