@@ -15,8 +15,8 @@ from IPython.display import display
 
 from sirlib.course.checking import Expectation
 from sirlib.course.comparing import entries, is_whole, kind, plain_name, sample_points, value_at
-from sirlib.course.exercises import VARIES, with_numbers
 from sirlib.course.hidden import Call, Namespace, answer_names, calls, run_code
+from sirlib.course.varying import VARIES, with_numbers
 
 BOXES = "application/vnd.sirlib.boxes+json"
 OTHER_SETS = 4  # of varying numbers. Each costs the build one more run of the check.
@@ -58,9 +58,10 @@ def _described(value: Any, points: list[dict[str, float]]) -> dict[str, Any]:
         case "number":
             about = {"value": _pair(complex(value)), "whole": is_whole(value)}
         case "formula":
+            symbols = sorted(value.free_symbols, key=str)
             about = {
                 "values": [_pair(value_at(value, point)) for point in points],
-                "symbols": {plain_name(each): each.name for each in value.free_symbols},
+                "symbols": {plain_name(each): each.name for each in symbols},
             }
         case "dict":
             about = {"entries": {str(key): _described(v, points) for key, v in value.items()}}

@@ -13,12 +13,12 @@ from sirlib.course.exercises import CODE_BLOCK as CODE_BLOCK
 from sirlib.course.exercises import EXERCISE_OPENING, QUESTION_OPENING, read_exercise, read_question
 from sirlib.course.exercises import SOLUTION_MARKERS as SOLUTION_MARKERS
 from sirlib.course.exercises import TEST_MARKERS as TEST_MARKERS
-from sirlib.course.exercises import VARIES as VARIES
 from sirlib.course.exercises import CourseError as CourseError
 from sirlib.course.exercises import Exercise as Exercise
 from sirlib.course.exercises import tags as tags
-from sirlib.course.exercises import with_numbers as with_numbers
 from sirlib.course.exercises import without_markers as without_markers
+from sirlib.course.varying import VARIES as VARIES
+from sirlib.course.varying import with_numbers as with_numbers
 
 HIDDEN_TAGS = {"remove-cell", "hide-cell", "hide-input", "remove-input", "check"}
 

@@ -1,6 +1,7 @@
 """The `sirlib` command. Each subcommand imports what it needs, so a missing extra is named."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -134,6 +135,14 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _skip_needless_work() -> None:
+    """Save each command some seconds, in ways that change none of its results."""
+    # jsonschema builds this optional parser of IRIs on import. No schema that is used here has one.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    # Sphinx's document trees are millions of live objects, which each collection walks in vain.
+    gc.set_threshold(200_000)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = _parser()
@@ -141,6 +150,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options_for_lab and options.command != "lab":
         parser.error(f"unrecognized arguments: {' '.join(options_for_lab)}")
     options.for_lab = options_for_lab
+    _skip_needless_work()
     try:
         from sirlib.course.chapters import CourseError
 

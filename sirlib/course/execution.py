@@ -19,10 +19,11 @@ from traitlets.config import Config
 
 import sirlib
 from sirlib.course.chapters import CourseError
+from sirlib.course.forked_kernels import CAN_FORK, ForkedKernels
 from sirlib.view.display import STATIC
 
 CELL_SECONDS = 600
-MAX_KERNELS = min(4, os.cpu_count() or 1)  # at once, when building or grading
+MAX_KERNELS = min(4, os.cpu_count() or 1)  # at once, when grading
 _LIBRARIES = ("numpy", "scipy", "sympy", "matplotlib", "pandas")
 _NEVER_IN_A_KERNEL = {"homework", "publish"}
 _MAX_SOCKET_PATH = 90  # bytes: the limit is about 100, and a number is added
@@ -53,7 +54,17 @@ def private_sockets() -> Iterator[Config]:
         yield Config(KernelManager={"transport": "ipc", "ip": str(address)} if is_possible else {})
 
 
-def run(notebook: NotebookNode, path: Path, *, static: bool) -> None:
+def kernel_environment(*, static: bool) -> dict[str, str]:
+    """Return the variables for a kernel. With `static`, its outputs are for a page without one."""
+    environment = {**os.environ, "TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1"}
+    environment[STATIC] = "1" if static else ""
+    environment.pop("MPLBACKEND", None)
+    return environment
+
+
+def run(
+    notebook: NotebookNode, path: Path, *, static: bool, kernels: ForkedKernels | None = None
+) -> None:
     """Fill in the outputs, working in the folder of `path`. An error or a warning is fatal."""
     client = NotebookClient(
         notebook,
@@ -61,14 +72,14 @@ def run(notebook: NotebookNode, path: Path, *, static: bool) -> None:
         kernel_name="python3",
         record_timing=False,
         store_widget_state=False,
+        shutdown_kernel="immediate" if static else "graceful",
         extra_arguments=["--log-level=ERROR", "--HistoryManager.enabled=False"],
     )
-    environment = {**os.environ, "TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1"}
-    environment[STATIC] = "1" if static else ""
-    environment.pop("MPLBACKEND", None)
     try:
         with private_sockets() as client.config:
-            client.execute(cwd=str(path.parent), env=environment)
+            if kernels and CAN_FORK:
+                client.km = kernels.manager(client.config)
+            client.execute(cwd=str(path.parent), env=kernel_environment(static=static))
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         plain = re.sub(r"\x1b\[[\d;]*m", "", str(error))
         raise CourseError(f"{path.name} failed.\n{plain}") from None
@@ -80,7 +91,9 @@ def run(notebook: NotebookNode, path: Path, *, static: bool) -> None:
                 )
 
 
-def run_cached(notebook: NotebookNode, path: Path, cache: Path, context: str) -> bool:
+def run_cached(
+    notebook: NotebookNode, path: Path, cache: Path, context: str, kernels: ForkedKernels
+) -> bool:
     """Fill in the outputs from the file `cache` if it is current. Return whether it was."""
     notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "ipython3"}
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
@@ -89,7 +102,7 @@ def run_cached(notebook: NotebookNode, path: Path, cache: Path, context: str) ->
         stored = json.loads(cache.read_text(encoding="utf-8"))[key]
     except (OSError, ValueError, KeyError):
         metadata = deepcopy(notebook.metadata)
-        run(notebook, path, static=True)
+        run(notebook, path, static=True, kernels=kernels)
         notebook.metadata = metadata  # the same file whether it was run or remembered
         cache.parent.mkdir(parents=True, exist_ok=True)
         stored = [{"outputs": c.outputs, "execution_count": c.execution_count} for c in cells]

@@ -4,19 +4,19 @@ docs/writing-a-chapter.md describes those cells.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 
 import nbformat
 from nbformat import NotebookNode
 
+from sirlib.course.varying import VARIES, Varying, assignment, mentions
+
 SOLUTION_MARKERS = ("### BEGIN SOLUTION", "### END SOLUTION")
 TEST_MARKERS = ("### BEGIN HIDDEN TESTS", "### END HIDDEN TESTS")
 CHECK_HEADING = "# Run this cell to check your answer."  # what JupyterLab shows while it is folded
 CODE_BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
-# Stored assignments hold this line too, so its form must not change.
-VARIES = re.compile(r"^(\w+) = ([\d.]+)  # varies from ([\d.]+) to ([\d.]+)$", re.MULTILINE)
 EXERCISE_OPENING = re.compile(r"\s*`{3,}\{exercise\}")
 QUESTION_OPENING = re.compile(r"\s*`{3,}\{admonition\} .+\n:class: question\n")
 
@@ -46,54 +46,6 @@ def without_markers(code: str) -> str:
     """Return code without nbgrader's marker lines."""
     markers = SOLUTION_MARKERS + TEST_MARKERS
     return "\n".join(line for line in code.splitlines() if line.strip() not in markers).strip()
-
-
-def _assignment(name: str, value: str) -> re.Pattern[str]:
-    return re.compile(rf"(?m)^{name} = {re.escape(value)}(?= *(#.*)?$)")
-
-
-def _in_prose(value: str) -> re.Pattern[str]:
-    """A number that stands by itself, and is no part of a longer one or of a name."""
-    return re.compile(rf"(?<![\d._])(?<!\d,){re.escape(value)}(?![.,]?\d)")
-
-
-def with_numbers(text: str, old: Mapping[str, str], new: Mapping[str, str]) -> str:
-    """Return a statement or code with new values for the varying numbers, given by name.
-
-    A number is replaced where it is assigned to its name, as a line or as inline code. Failing
-    that, it is replaced if it stands just once in the text.
-    """
-    spans: dict[tuple[int, int], str] = {}
-    for name, value in old.items():
-        inline = re.compile(rf"(?<=`){name} = {re.escape(value)}(?=`)")
-        named = [*_assignment(name, value).finditer(text), *inline.finditer(text)]
-        spans |= {match.span(): f"{name} = {new.get(name, value)}" for match in named}
-        if not named and len(bare := _mentions(value, text)) == 1:
-            spans[bare[0].span()] = new.get(name, value)
-    for (start, end), replacement in sorted(spans.items(), reverse=True):
-        text = text[:start] + replacement + text[end:]
-    return text
-
-
-def _mentions(value: str, text: str) -> list[re.Match[str]]:
-    """Find a number in prose, outside headings, links, cross-references and quoted equations."""
-    elsewhere = (
-        r"(?m)^#+ .*|\[[^]]*\]\([^)]*\)|\{[\w:]+\}`.*?`|(?<!\S)\(\d+\.\d+\)"
-        r"|(?:Theorem|Lemma|Corollary|Definition|[Ee]xercise|[Cc]hapter|Figure) \d+(?:\.\d+)?"
-        r"|^Equation \(\d+\.\d+\) is(?s:.*)"
-    )
-    masked = re.sub(elsewhere, lambda match: " " * len(match[0]), text)
-    return list(_in_prose(value).finditer(masked))
-
-
-@dataclass(frozen=True)
-class Varying:
-    """A number that each student can be given their own value of. All are as they were typed."""
-
-    name: str
-    value: str
-    low: str
-    high: str
 
 
 @dataclass(frozen=True)
@@ -168,9 +120,9 @@ def _check_parts(exercise: Exercise) -> None:
     values = [each.value for each in exercise.varying]
     for each in exercise.varying:
         line = f"{each.name} = {each.value}"
-        if not _assignment(each.name, each.value).search(exercise.solution):
+        if not assignment(each.name, each.value).search(exercise.solution):
             raise _fail(number, f"must have the line `{line}` in its solution")
-        is_plain = len(_mentions(each.value, exercise.statement)) == values.count(each.value) == 1
+        is_plain = len(mentions(each.value, exercise.statement)) == values.count(each.value) == 1
         if not is_plain and f"`{line}`" not in exercise.statement:
             raise _fail(number, f"must state its varying number {each.value} exactly once")
 
@@ -199,7 +151,7 @@ def read_exercise(number: str, cells: list[NotebookNode], start: int) -> Exercis
     )
     _check_parts(exercise)
     for each in reversed(exercise.varying):
-        if not _assignment(each.name, each.value).search(answer.source):
+        if not assignment(each.name, each.value).search(answer.source):
             answer.source = f"{each.name} = {each.value}\n{answer.source}"
     return exercise
 

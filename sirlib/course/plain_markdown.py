@@ -66,7 +66,8 @@ def _targets(file: str, prose: str) -> dict[str, Target]:
     return targets
 
 
-def _targets_in(path: Path) -> dict[str, Target]:
+def targets_in(path: Path) -> dict[str, Target]:
+    """Return what other chapters can refer to in a notebook."""
     try:
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
     except (OSError, ValueError, KeyError):
@@ -95,7 +96,7 @@ class _Converter:
     def find(self, label: str) -> Target | None:
         if label in self.own:
             return self.own[label]
-        others = map(_targets_in, sorted(self.chapter.path.parent.glob("[0-9]*.ipynb")))
+        others = map(targets_in, sorted(self.chapter.path.parent.glob("[0-9]*.ipynb")))
         return next((targets[label] for targets in others if label in targets), None)
 
     def link_to(self, text: str, target: Target | None, file: str = "") -> str:
@@ -124,7 +125,7 @@ class _Converter:
             return self.link_to(text, self.find(fragment)) if fragment else match[0]
         if not file.endswith(".ipynb"):  # only the notebooks are in a workbook
             return text
-        return self.link_to(text, _targets_in(self.chapter.path.parent / file).get(fragment), file)
+        return self.link_to(text, targets_in(self.chapter.path.parent / file).get(fragment), file)
 
     def display(self, match: re.Match[str]) -> str:
         latex, label = match.groups()

@@ -2,7 +2,6 @@
 
 import base64
 import io
-from collections.abc import Mapping
 from html import escape
 from pathlib import Path
 
@@ -17,8 +16,8 @@ SIZE = (480, 270)  # pixels: twice the size at which a picture is shown
 FOLDER = Path("book/_static/thumbnails")
 
 
-def _thumbnail(notebook: NotebookNode) -> bytes | None:
-    """The figure tagged "thumbnail", or else the second, since the first is often a diagram."""
+def thumbnail(notebook: NotebookNode) -> bytes:
+    """Return the figure tagged "thumbnail", or else the second: the first is often a diagram."""
     figures = [
         (cell, output["data"]["image/png"])
         for cell in notebook.cells
@@ -26,19 +25,13 @@ def _thumbnail(notebook: NotebookNode) -> bytes | None:
         if "image/png" in output.get("data", {})
     ]
     if not figures:
-        return None
+        return b""
     tagged = [picture for cell, picture in figures if "thumbnail" in tags(cell)]
     picture = tagged[0] if tagged else figures[:2][-1][1]
     image = Image.open(io.BytesIO(base64.b64decode(picture))).convert("RGB")
     file = io.BytesIO()
     ImageOps.pad(image, SIZE, Image.Resampling.LANCZOS, color="white").save(file, "webp")
     return file.getvalue()
-
-
-def thumbnails(pages: Mapping[Path, NotebookNode]) -> dict[Path, bytes]:
-    """Return the files to add to the book: a picture for each chapter that has been run."""
-    pictures = {name: _thumbnail(page) for name, page in pages.items() if chapter_number(name)}
-    return {FOLDER / f"{name.stem}.webp": data for name, data in pictures.items() if data}
 
 
 def _chapter_link(item: nodes.Element) -> nodes.reference | None:

@@ -1,22 +1,26 @@
 """Run a course's pages, side by side. The site and the workbook share the results."""
 
+import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 from nbformat import NotebookNode
 
 from sirlib.course.chapters import Chapter, CourseError
-from sirlib.course.execution import MAX_KERNELS, fingerprint, run_cached
+from sirlib.course.execution import fingerprint, kernel_environment, run_cached
+from sirlib.course.forked_kernels import ForkedKernels
 from sirlib.course.publish import editions
 from sirlib.data import datasets
+
+WORKERS = min(4, (os.cpu_count() or 1) + 1)  # one spare: a kernel idles as it starts and stops
 
 
 def run_pages(
     course: Path, chapters: Mapping[Path, Chapter], *, solutions: bool
-) -> dict[Path, NotebookNode]:
-    """Return each chapter's page with its outputs, and report progress."""
+) -> Iterator[tuple[Path, NotebookNode]]:
+    """Yield each chapter's page with its outputs as soon as it has them, and report progress."""
     import matplotlib.font_manager  # noqa: F401  (builds its cache here, not noisily in a chapter)
 
     code = (cell.source for each in chapters.values() for cell in each.notebook.cells)
@@ -26,25 +30,31 @@ def run_pages(
     cache = course / "_build" / "cache" / ("solutions" if solutions else "no-solutions")
     pages = {name: editions.page(each, solutions=solutions) for name, each in chapters.items()}
 
+    kernels = ForkedKernels(kernel_environment(static=True))
     failures: list[str] = []
 
-    def run(name: Path) -> str:
-        start = time.monotonic()
-        try:
-            if run_cached(pages[name], course / name, cache / f"{name.stem}.json", context):
-                return ""
-        except CourseError as error:  # the others go on, so that one build finds every failure
-            failures.append(str(error))
-            return f"{name.name} failed"
-        return f"Ran {name.name} in {time.monotonic() - start:.0f} s"
+    def run(name: Path) -> float | None:
+        """Return the seconds that a page took, or None if its outputs were remembered."""
+        start, store = time.monotonic(), cache / f"{name.stem}.json"
+        is_cached = run_cached(pages[name], course / name, store, context, kernels)
+        return None if is_cached else time.monotonic() - start
 
-    pool = ThreadPoolExecutor(MAX_KERNELS)
+    pool = ThreadPoolExecutor(WORKERS)
     try:
-        for count, done in enumerate(as_completed([pool.submit(run, name) for name in pages]), 1):
-            if report := done.result():
-                print(f"[{count}/{len(pages)}] {report}", flush=True)
+        running = {pool.submit(run, name): name for name in pages}
+        for count, done in enumerate(as_completed(running), 1):
+            name, progress = running[done], f"[{count}/{len(pages)}]"
+            try:
+                seconds = done.result()
+            except CourseError as error:  # the others go on, so that one build finds every failure
+                failures.append(str(error))
+                print(f"{progress} {name.name} failed", flush=True)
+                continue
+            if seconds is not None:
+                print(f"{progress} Ran {name.name} in {seconds:.0f} s", flush=True)
+            yield name, pages[name]
     finally:
         pool.shutdown(cancel_futures=True)
+        kernels.close()
     if failures:
         raise CourseError("\n\n".join(sorted(failures)))
-    return pages

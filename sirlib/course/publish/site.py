@@ -1,5 +1,7 @@
 """Build the HTML book: stage the pages with their outputs, then hand them to Jupyter Book."""
 
+import base64
+import os
 import re
 import shutil
 from collections.abc import Collection
@@ -8,13 +10,12 @@ from pathlib import Path
 import nbformat
 import yaml
 
-from sirlib.course.chapters import Chapter, CourseError, chosen_pages, page_names, read_chapter
-from sirlib.course.publish.chapter_map import thumbnails
-from sirlib.course.publish.editions import finished
-from sirlib.course.publish.running import run_pages
+from sirlib.course.chapters import CourseError, chosen_pages, page_names
+from sirlib.course.forked_kernels import CAN_FORK
+from sirlib.course.publish import chapter_map
 from sirlib.course.publish.settings import settings
+from sirlib.course.publish.staging import stage
 from sirlib.course.publish.wheel import write_wheel
-from sirlib.course.publish.workbook import workbook
 
 
 def _mirror(files: dict[Path, bytes], folder: Path) -> None:
@@ -39,13 +40,13 @@ def _stub(path: Path) -> bytes:
     return str(nbformat.writes(stub)).encode()
 
 
-def _sources(course: Path, only: Collection[str]) -> tuple[dict[Path, bytes], dict[Path, Chapter]]:
+def _sources(course: Path, only: Collection[str]) -> tuple[dict[Path, bytes], list[Path]]:
     """Return the files to copy as they are, and the notebooks to run."""
     found = (path.relative_to(course) for path in (course / "book").rglob("*") if path.is_file())
     names = [name for name in found if not any(part.startswith(".") for part in name.parts)]
     names = [name for name in names if name.suffix not in (".md", ".ipynb")]
     files = {name: (course / name).read_bytes() for name in [*names, Path("_toc.yml")]}
-    chapters, wanted = {}, chosen_pages(course, only)
+    notebooks, wanted = [], chosen_pages(course, only)
     for page in page_names(course):
         notebook, markdown = Path(f"{page}.ipynb"), Path(f"{page}.md")
         if page not in wanted:
@@ -54,12 +55,12 @@ def _sources(course: Path, only: Collection[str]) -> tuple[dict[Path, bytes], di
             else:
                 files[markdown] = f"# {Path(page).name}".encode()
         elif (course / notebook).is_file():
-            chapters[notebook] = read_chapter(course / notebook)
+            notebooks.append(notebook)
         elif (course / markdown).is_file():
             files[markdown] = (course / markdown).read_bytes()
         else:
             raise CourseError(f"_toc.yml lists {page}, but there is no {notebook} or {markdown}.")
-    return files, chapters
+    return files, notebooks
 
 
 def _typeset(source: Path, html: Path) -> bool:
@@ -78,6 +79,7 @@ def _typeset(source: Path, html: Path) -> bool:
         warningiserror=True,
         keep_going=True,
         quiet=True,
+        jobs=min(4, os.cpu_count() or 1) if CAN_FORK else 1,
     )
     if isinstance(status, Exception):
         print(status)
@@ -93,13 +95,15 @@ def build(
     """
     work = (out or course).resolve() / "_build"
     html, stamp = work / "html", work / "doctrees" / "edition"
-    files, chapters = _sources(course, only)
+    files, notebooks = _sources(course, only)
     config = settings(course, solutions=solutions)
     files[Path("_config.yml")] = yaml.safe_dump(config).encode()
-    executed = run_pages(course, chapters, solutions=solutions)
-    pages = {name: finished(page) for name, page in executed.items()}
-    files |= {name: nbformat.writes(page).encode() for name, page in pages.items()}
-    files |= thumbnails(pages)
+    address = config.get("repository", {}).get("url", "")
+    staged = stage(course, notebooks, work / "staged", solutions=solutions, address=address)
+    for name, each in staged.items():
+        files[name] = each.page.encode()
+        if each.thumbnail:
+            files[chapter_map.FOLDER / f"{name.stem}.webp"] = base64.b64decode(each.thumbnail)
 
     # Sphinx keeps what it built before, and does not repeat a warning for a page that it skips.
     # So start afresh after a failure, and whenever solutions or pages might be left behind.
@@ -111,10 +115,8 @@ def build(
     _mirror(files, work / "source")
     if not _typeset(work / "source", html):
         raise CourseError("The book has the errors or warnings above.")
-    address = config.get("repository", {}).get("url", "")
-    for name, chapter in chapters.items():
-        download = workbook(chapter, executed[name], solutions=solutions, address=address)
-        nbformat.write(download, html / "_sources" / name)
+    for name, each in staged.items():
+        (html / "_sources" / name).write_bytes(each.download.encode())
     write_wheel(html)
     (html / ".nojekyll").touch()  # or GitHub Pages drops the folders that begin with _
     stamp.write_text(edition, encoding="utf-8")

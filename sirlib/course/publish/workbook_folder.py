@@ -149,7 +149,7 @@ def write_workbook(
     wanted = {name: read[name][0] for name in missing + (stale if update else [])}
     if wanted:
         print(f"Running {len(wanted)} notebooks for their results. Each takes some seconds.")
-    pages = run_pages(course, wanted, solutions=solutions)
+    pages = dict(run_pages(course, wanted, solutions=solutions))
 
     if not folder.exists() or not any(folder.iterdir()):
         _write(folder / ".gitignore", "*\n")
