@@ -14,8 +14,6 @@ from sirlib.course.publish.first_formulas import typeset_first
 from sirlib.course.publish.wheel import WHEEL_NAME
 
 _THEME = Path(__file__).parent / "publish" / "theme"
-# These do not declare it, and Sphinx would then read the pages one at a time.
-_NO_PART_IN_READING = {"sphinx_multitoc_numbering", "sphinx-mathjax-offline"}
 
 # MathJax in parts, without its menu: each part is a short task, and typeset.js does the scheduling.
 _MATHJAX = {
@@ -34,8 +32,6 @@ _JUDGING = {
 def _configure(app: Sphinx, config: Config) -> None:
     config.templates_path = [*config.templates_path, str(_THEME / "templates")]
     config.html_static_path = [*config.html_static_path, str(_THEME / "static")]
-    for name in _NO_PART_IN_READING & app.extensions.keys():
-        app.extensions[name].parallel_read_safe = True
     config.mathjax_path = "mathjax/startup.js"
     config.mathjax3_config = _MATHJAX | (config.mathjax3_config or {})
 

@@ -6,6 +6,8 @@ tolerance far below the smallest initial value, so people and fractions give the
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from scipy.optimize import brentq
 from sirlib.model.codegen import LOG_CEILING, rate_function, slope_binder, working_form
 from sirlib.solvers import errors
 from sirlib.solvers.extrema import TimeValue, clear_of_noise, may_turn, sample_times, turning_points
-from sirlib.solvers.ode import lsoda
+from sirlib.solvers.ode import lsoda, taylor
 from sirlib.solvers.problem import Problem, SolverError, Stretch
 from sirlib.validation import Array
 
@@ -73,38 +75,43 @@ class Integrator:
         rates = rate_function(self.model)
         return rates(np.float64(time), compartments, [np.float64(p) for p in stretch.params])
 
-    def _legs(self) -> Iterator[tuple[Stretch, lsoda.Leg, bool]]:
-        """Yield each leg from the current state, and whether it ends its stretch."""
-        times = self.problem.times
-        longest = (times[-1] - times[0]) / TIMED_STEPS if self.form.timed else 0.0
+    def _stretches(self) -> Iterator[Stretch]:
+        """Yield each stretch, once its pulses have changed the current state."""
         for stretch in self.problem.stretches():
             for pulse in stretch.pulses:
                 before, self.state = self.state, self.problem.after(pulse, self.state)
                 self.offsets = np.where(self.state == before, self.offsets, np.log(self.state))
                 self.resolved &= self.state > 0
-            start, horizon = stretch.start, 0.0
-            while True:
-                offsets = list(self.offsets.T.copy()) if self.arrays else self.offsets.tolist()
-                slopes = self.bind(stretch.params, offsets, start)
-                z = np.where(self.logged, 0.0, self.state).ravel()
-                atol = np.where(self.logged, RTOL, self.atol)
-                end = stretch.end
-                if any(self.form.seeds):
-                    self.resolved |= self.seeds & (self.state > 1e3 * self.atol)
-                    atol[..., self.seeds] *= SEED_ATOL_FACTOR
-                    atol[self.resolved & (self.state > 0)] = TINY_ATOL
-                    if (self.seeds & ~self.resolved).any():  # look again once they have filled
-                        horizon = 8 * horizon or self._time_scale(stretch)
-                        end = min(end, max(start + horizon, np.nextafter(start, np.inf)))
-                rtol = np.where(self.logged, LOG_RTOL, np.full_like(atol, RTOL))
-                band = len(self.logged) - 1 if self.arrays and len(self.state) > 1 else None
-                leg = lsoda.Leg(
-                    slopes, z, start, end - start, rtol.ravel(), atol.ravel(), longest, band
-                )
-                yield stretch, leg, end == stretch.end
-                if end == stretch.end:
-                    break
-                start = end
+            yield stretch
+
+    def _legs(self, stretch: Stretch) -> Iterator[tuple[lsoda.Leg, Array]]:
+        """Yield each leg from the current state, with its output times as time since its start."""
+        times = self.problem.times
+        longest = (times[-1] - times[0]) / TIMED_STEPS if self.form.timed else 0.0
+        start, horizon, waiting = stretch.start, 0.0, times[stretch.rows]
+        while True:
+            offsets = list(self.offsets.T.copy()) if self.arrays else self.offsets.tolist()
+            slopes = self.bind(stretch.params, offsets, start)
+            z = np.where(self.logged, 0.0, self.state).ravel()
+            atol = np.where(self.logged, RTOL, self.atol)
+            end = stretch.end
+            if any(self.form.seeds):
+                self.resolved |= self.seeds & (self.state > 1e3 * self.atol)
+                atol[..., self.seeds] *= SEED_ATOL_FACTOR
+                atol[self.resolved & (self.state > 0)] = TINY_ATOL
+                if (self.seeds & ~self.resolved).any():  # look again once they have filled
+                    horizon = 8 * horizon or self._time_scale(stretch)
+                    end = min(end, max(start + horizon, np.nextafter(start, np.inf)))
+            rtol = np.where(self.logged, LOG_RTOL, np.full_like(atol, RTOL))
+            band = len(self.logged) - 1 if self.arrays and len(self.state) > 1 else None
+            leg = lsoda.Leg(
+                slopes, z, start, end - start, rtol.ravel(), atol.ravel(), longest, band
+            )
+            count = len(waiting) if end == stretch.end else waiting.searchsorted(start + leg.length)
+            yield leg, np.minimum(waiting[:count] - start, leg.length)
+            if end == stretch.end:
+                break
+            start, waiting = end, waiting[count:]
 
     def _time_scale(self, stretch: Stretch) -> float:
         """The time in which the fastest flow would turn over the smallest compartment."""
@@ -121,16 +128,6 @@ class Integrator:
             raise leg.failure(errors.TOO_LARGE)
         self.state = np.where(self.logged, np.exp(self.offsets), np.maximum(z, 0.0))
 
-    def _timed_legs(self) -> Iterator[tuple[Stretch, lsoda.Leg, Array]]:
-        """Yield each leg with its output times, as time elapsed since its start."""
-        times, row = self.problem.times, 0
-        for stretch, leg, is_last in self._legs():
-            stop = stretch.rows.stop
-            if not is_last:
-                stop = int(times.searchsorted(leg.start + leg.length))
-            yield stretch, leg, np.minimum(times[row:stop] - leg.start, leg.length)
-            row = stop
-
     def _grid(self, leg: lsoda.Leg, elapsed: Array) -> Array:
         """The times to solve for: the outputs, the ends, and enough to keep watch on the seeds."""
         grid = np.concatenate([[0.0], elapsed, [leg.length]])
@@ -140,11 +137,35 @@ class Integrator:
 
     def values(self) -> Array:
         """Return the state at the output times, time first."""
-        parts = [self._sample(*each) for each in self._timed_legs()]
+        parts, by_series = [], self.arrays and taylor.can_expand(self.model)
+        for stretch in self._stretches():
+            if by_series and stretch.end > stretch.start:
+                part, stretch = self._follow_series(stretch)
+                parts.append(part)
+                if stretch.start == stretch.end:
+                    continue
+                by_series = False
+            parts += [self._sample(stretch, *each) for each in self._legs(stretch)]
         result = np.concatenate(parts) if len(parts) > 1 else parts[0]
         if self.problem.times[0] not in [pulse.time for pulse in self.problem.pulses]:
             result[0, ..., : self.size] = self.problem.initial  # exp(log(x)) is not quite x
         return result
+
+    def _follow_series(self, stretch: Stretch) -> tuple[Array, Stretch]:
+        """Return the values as far as the Taylor series method goes, and the rest of a stretch."""
+        is_relative = self.logged | self.seeds
+
+        def tolerance(state: Array) -> Array:
+            filling = np.where(state > 0, 0.0, SEED_ATOL_FACTOR * self.atol)
+            return RTOL * np.abs(state) + np.where(is_relative, filling, self.atol)
+
+        times = self.problem.times[stretch.rows]
+        values, time, self.state = taylor.follow(self.model, stretch, self.state, times, tolerance)
+        self.offsets = np.log(self.state)
+        if time > stretch.start:
+            self.resolved = self.seeds & (self.state > 0)
+        rows = slice(stretch.rows.start + len(values), stretch.rows.stop)
+        return values, replace(stretch, start=time, rows=rows)
 
     def _sample(self, stretch: Stretch, leg: lsoda.Leg, elapsed: Array) -> Array:
         if leg.length == 0:
@@ -219,7 +240,7 @@ class Integrator:
         One solve finds the steps that may hold a turn, and a second samples just those.
         """
         times, values, offsets, tolerances = [], [], [], []
-        for _, leg, elapsed in self._timed_legs():
+        for leg, elapsed in chain.from_iterable(map(self._legs, self._stretches())):
             offset = self.offsets[place]
             if leg.length == 0:
                 nodes = sample_times(np.zeros(1), np.zeros(1))

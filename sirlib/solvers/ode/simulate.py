@@ -107,7 +107,8 @@ def simulate(
     curve itself, only its character. To tell, solve again with an initial value changed by one part
     in a billion: where the two runs differ by over a millionth, the promise does not hold.
 
-    The error of an infected compartment is relative to its own value, however small. That of a
+    The error of an infected compartment is relative to its own value, however far that falls. (One
+    that starts empty must first reach a billionth of the smallest initial value.) That of a
     compartment such as R, once it is under a ten-thousandth of the smallest initial value, is
     relative to that amount instead.
 
