@@ -155,9 +155,8 @@ def parse_rate(what: str, rate: Any, symbol: Callable[[str], sp.Expr]) -> sp.Exp
     for part in sp.preorder_traversal(expression):
         if not isinstance(part, _ALLOWED + _ALLOWED_CALLS) or part in (sp.nan, sp.oo, -sp.oo):
             raise ValueError(f"{what} is not arithmetic: it contains {part}.")
-    return expression.xreplace(
-        {s: TIME if s.name == "t" else symbol(s.name) for s in expression.free_symbols}
-    )
+    symbols = sp.ordered(expression.free_symbols)  # a set's order differs from run to run
+    return expression.xreplace({s: TIME if s.name == "t" else symbol(s.name) for s in symbols})
 
 
 def renamed_text(text: str, names: Mapping[str, str]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sirlib.model.core import Model
+from sirlib.model.network_inputs import is_numbered
 from sirlib.solvers.problem import SolverError
 
 NO_CONVERGENCE = "the solution blows up, or changes too fast to follow"
@@ -19,6 +20,11 @@ def failure(start: float, end: float, reason: str) -> SolverError:
     return SolverError(f"The solver failed between t = {start:g} and {end:g}: {reason}.")
 
 
+def in_node(nodes: Sequence[Hashable], place: int) -> str:
+    """Return the words that say where. Pictures show nodes 0 to n - 1 as 1 to n."""
+    return f" in node {nodes[place]!r}{' (counting from 0)' if is_numbered(nodes) else ''}"
+
+
 def require_defined(
     model: Model, rates: Sequence[Any], time: float, nodes: Sequence[Hashable] | None = None
 ) -> None:
@@ -26,7 +32,7 @@ def require_defined(
     for flow, rate in zip(model.flows, rates, strict=True):
         is_finite = np.isfinite(rate)
         if not is_finite.all():
-            where = f" in node {nodes[is_finite.argmin()]!r}" if nodes else ""
+            where = in_node(nodes, int(is_finite.argmin())) if nodes else ""
             raise SolverError(f"The rate of {flow.name!r} is undefined at t = {time:g}{where}.")
 
 

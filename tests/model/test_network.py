@@ -169,3 +169,8 @@ def test_a_graphs_numbered_nodes_are_in_order_however_they_were_added():
     sol = sl.simulate(net, [0, 1], {"S": [0, 0, 1]}, {"beta": 1, "gamma": 1})
     np.testing.assert_allclose(sol["S"][-1], [1 - np.exp(-3), 0, np.exp(-3)], rtol=1e-6)
     assert sl.Network(SIR, nx.Graph([("Rye", "Ely")])).nodes == ("Rye", "Ely")
+
+
+def test_parameters_from_sympy_keep_one_order():
+    net = sl.Network(sl.catalog.sir(), contact=[["a*b", "c"], ["d + e", 1]])
+    assert net.expand().parameters == ("a", "b", "beta", "c", "gamma", "d", "e")

@@ -203,7 +203,7 @@ def test_underflow_is_zero_unless_the_infection_would_return():
 @pytest.mark.parametrize(
     ("flows", "message"),
     [
-        ({"X -> Y": "30"}, r"X is empty at t = 3\.333 in node 1.*'X -> Y'"),
+        ({"X -> Y": "30"}, r"X is empty at t = 3\.333 in node 1 \(counting from 0\).*'X -> Y'"),
         ({"-> X": "X**2"}, "failed between t = 0 and 5"),
         ({"-> X": "100*X"}, "grows past"),
         ({"X -> Y": "X/Y"}, "'X -> Y' is undefined at t = 0 in node 0"),

@@ -202,7 +202,7 @@ class NetworkIntegrator:
             rates = self.equations.rates(stretch.start + grid[late], y.clip(0), stretch.params)
             here = [np.broadcast_to(rate, self.shape[1])[node] for rate in rates]
             if max(errors.drains(self.net.model, name, here), default=0) > 0:
-                where = f" in node {self.net.nodes[node]!r}"
+                where = errors.in_node(self.net.nodes, node)
                 raise errors.overdrawn(self.net.model, name, here, stretch.start + empty, where)
 
     def _require_no_regrowth(
