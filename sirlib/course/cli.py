@@ -1,6 +1,7 @@
 """The `sirlib` command. Each subcommand imports what it needs, so a missing extra is named."""
 
 import argparse
+import atexit
 import gc
 import sys
 from collections.abc import Sequence
@@ -141,6 +142,7 @@ def _skip_needless_work() -> None:
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     # Sphinx's document trees are millions of live objects, which each collection walks in vain.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # or Python would free them one by one as it ends
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -25,7 +25,7 @@ from sirlib.view.display import STATIC
 CELL_SECONDS = 600
 MAX_KERNELS = min(4, os.cpu_count() or 1)  # at once, when grading
 _LIBRARIES = ("numpy", "scipy", "sympy", "matplotlib", "pandas")
-_NEVER_IN_A_KERNEL = {"homework", "publish"}
+_NEVER_IN_A_KERNEL = {"homework", "publish", "cli.py", "theme.py"}
 _MAX_SOCKET_PATH = 90  # bytes: the limit is about 100, and a number is added
 _DATA = {".csv", ".tsv", ".txt", ".xlsx", ".py"}
 

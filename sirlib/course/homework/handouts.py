@@ -14,7 +14,6 @@ from typing import Any
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-import sirlib
 from sirlib.course.chapters import (
     TEST_MARKERS,
     Chapter,
@@ -31,6 +30,7 @@ from sirlib.course.chapters import (
 from sirlib.course.hidden import answer_names
 from sirlib.course.homework.variants import book_values, with_givens, with_values
 from sirlib.course.plain_markdown import cited_equations, plain
+from sirlib.course.publish.init import installed_course
 
 _ADVICE = """Run the set-up first. Keep the names that the answer cells use, and add cells if you
 need them. You may paste in pictures, or hand in photos or a PDF with this notebook.
@@ -154,8 +154,7 @@ def joined(sources: Mapping[str, NotebookNode]) -> NotebookNode:
 
 def _book_solution(number: str, label: str) -> str:
     """Return the solution in today's book, for an assignment that was stored without any."""
-    beside = Path(sirlib.__file__).parents[1]
-    for start in (Path.cwd(), beside / "sirlib_course"):
+    for start in (Path.cwd(), installed_course()):
         with suppress(CourseError):
             for path in chapter_paths(find_course(start)):
                 if str(chapter_number(path)) == number.partition(".")[0]:

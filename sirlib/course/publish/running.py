@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
@@ -12,20 +12,25 @@ from sirlib.course.chapters import Chapter, CourseError
 from sirlib.course.execution import fingerprint, kernel_environment, run_cached
 from sirlib.course.forked_kernels import ForkedKernels
 from sirlib.course.publish import editions
-from sirlib.data import datasets
 
 WORKERS = min(4, (os.cpu_count() or 1) + 1)  # one spare: a kernel idles as it starts and stops
+
+
+def _prepare(chapters: Iterable[Chapter]) -> None:
+    """Do here, once and with a plain message, what each kernel would do noisily on first use."""
+    import matplotlib.font_manager  # noqa: F401  (builds its cache)
+
+    if any("sl.datasets" in cell.source for each in chapters for cell in each.notebook.cells):
+        from sirlib.data import datasets
+
+        datasets.download()
 
 
 def run_pages(
     course: Path, chapters: Mapping[Path, Chapter], *, solutions: bool
 ) -> Iterator[tuple[Path, NotebookNode]]:
     """Yield each chapter's page with its outputs as soon as it has them, and report progress."""
-    import matplotlib.font_manager  # noqa: F401  (builds its cache here, not noisily in a chapter)
-
-    code = (cell.source for each in chapters.values() for cell in each.notebook.cells)
-    if any("sl.datasets" in source for source in code):
-        datasets.download()  # once and with a plain message, not in several kernels at a time
+    _prepare(chapters.values())
     context = fingerprint(course / "book")
     cache = course / "_build" / "cache" / ("solutions" if solutions else "no-solutions")
     pages = {name: editions.page(each, solutions=solutions) for name, each in chapters.items()}

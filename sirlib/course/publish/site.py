@@ -1,7 +1,6 @@
 """Build the HTML book: stage the pages with their outputs, then hand them to Jupyter Book."""
 
 import base64
-import os
 import re
 import shutil
 from collections.abc import Collection
@@ -11,7 +10,6 @@ import nbformat
 import yaml
 
 from sirlib.course.chapters import CourseError, chosen_pages, page_names
-from sirlib.course.forked_kernels import CAN_FORK
 from sirlib.course.publish import chapter_map
 from sirlib.course.publish.settings import settings
 from sirlib.course.publish.staging import stage
@@ -79,7 +77,6 @@ def _typeset(source: Path, html: Path) -> bool:
         warningiserror=True,
         keep_going=True,
         quiet=True,
-        jobs=min(4, os.cpu_count() or 1) if CAN_FORK else 1,
     )
     if isinstance(status, Exception):
         print(status)
