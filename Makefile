@@ -4,13 +4,16 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: book lab pdf test quick lowest lint hub bench pins
+.PHONY: book lab assign grade pdf test quick lowest lint hub bench pins
 
 book: .venv/.book
 	$(BIN)/sirlib build $(ARGS)
 
 lab: .venv/.book
 	$(BIN)/sirlib lab $(ARGS)
+
+assign grade: .venv/.instructor
+	$(BIN)/sirlib $@ $(ARGS)
 
 pdf: .venv/.dev
 	$(BIN)/sirlib pdf $(ARGS)
@@ -53,6 +56,10 @@ pins:
 .venv/.book: requirements.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(INSTALL) --requirement requirements.txt --editable .
+	touch $@
+
+.venv/.instructor: requirements-dev.txt .venv/.book
+	$(INSTALL) --constraint requirements-dev.txt --editable '.[instructor]'
 	touch $@
 
 .venv/.dev: requirements-dev.txt .venv/.book
