@@ -135,6 +135,6 @@ def test_hand_out_answer_collect_and_grade(course, hub, tab, tmp_path, sirlib_co
     assert {who: (row["total"], row["notes"]) for who, row in marks.items()} == {
         "S001": ("2", ""),
         "s002": ("0", ""),
-        "absent": ("0", "chapter-01.ipynb is missing"),
+        "absent": ("0", "nothing was handed in"),
     }
     assert "Check: 0 of 2. No." in (tmp_path / "week3/feedback/s002.html").read_text("utf-8")

@@ -7,6 +7,7 @@ import os
 import re
 
 import pytest
+from nbconvert import HTMLExporter
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from PIL import Image
 
@@ -86,6 +87,7 @@ def test_code_is_found_in_the_wrong_cell(root):
     marks = table(root / "marks.csv")
     assert [row[each] for row in marks.values() for each in CHECKS] == ["2"] * 8
     assert marks["explores"]["notes"] == "" and "more than one answer" in marks["twice"]["notes"]
+    assert "mine.ipynb is not the handout" in marks["own"]["notes"]
     assert "r0 = 9" in page(root, "marking/2.1-check")
 
 
@@ -121,6 +123,23 @@ def test_words_and_pictures_reach_the_marker_and_the_student(root):
         assert sign in shown[student] and sign in page(root, f"feedback/{student}"), student
 
 
+def test_an_exported_or_typed_page_is_shown_as_the_student_saw_it(root):
+    notebook = handout(RIGHT | {"ex-incidence-peak-written": "MY PROOF: $S < I$ ![](attachment:a)"})
+    written = next(each for each in notebook.cells if each.id == "ex-incidence-peak-written")
+    written.attachments = {"a": {"image/png": base64.b64encode(photo("PNG")).decode()}}
+    hand_in(root, "exported", HTMLExporter().from_notebook_node(notebook)[0].encode(), "week.html")
+    typed = r'<p onclick="steal()">MY PROOF: \(S &lt; I\)</p><script>steal()</script>'
+    hand_in(root, "typed", typed.encode(), "onlinetext.html")
+    grade(root)
+    marks = table(root / "marks.csv")
+    for student, row in marks.items():
+        assert (row["to mark"], row["notes"]) == ("4", "no notebook was handed in")
+        shown = page(root, f"feedback/{student}").partition("Also handed in")[2]
+        assert "MY PROOF: <math" in shown and "steal" not in shown and "jp-" not in shown
+    shown = page(root, "marking/2.5")
+    assert "r0 = -np.log(1 - z) / z" in shown and 'src="data:image/png' in shown
+
+
 def test_figures_are_drawn_and_a_zero_names_its_error(root):
     notebook = handout(
         {
@@ -132,12 +151,14 @@ def test_figures_are_drawn_and_a_zero_names_its_error(root):
         "%matplotlib widget\nplt.plot([1, 2]); plt.show()",
         "%config InlineBackend.figure_format = 'svg'\nplt.plot([1, 2]); plt.show()",
         "display({'text/plain': 5}, raw=True)",
+        "share = 12%",
     ]
     hand_in(root, "a", insert(notebook, "ex-enough-beds-answer", *map(new_code_cell, cells)))
     grade(root)
     notes, feedback = table(root / "marks.csv")["a"]["notes"], page(root, "feedback/a")
     assert "2.1 got 0 after ModuleNotFoundError: No module named 'no_such_package'" in notes
     assert "2.3 got 0 after StdinNotImplementedError" in notes
+    assert "SyntaxError: invalid syntax (line 1)" in feedback
     assert "data:image/png" in feedback and "data:image/svg+xml" in feedback
 
 

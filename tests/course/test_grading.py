@@ -109,11 +109,11 @@ def test_unhappy_submissions_to_an_assignment_stored_in_format_1(course, tmp_pat
     assert "stranger" in grade(root, 300)[0]
     marks = table(root / "marks.csv")
     assert {student: (row["total"], row["notes"]) for student, row in marks.items()} == {
-        "missing": ("0", "chapter-02.ipynb is missing"),
-        "renamed": ("4", "final (2).ipynb was graded as chapter-02.ipynb"),
+        "missing": ("0", "nothing was handed in"),
+        "renamed": ("4", ""),
         "corrupt": (
             "0",
-            "chapter-02.ipynb is not a readable notebook; chapter-02.ipynb is missing",
+            "chapter-02.ipynb is not a readable notebook; no notebook was handed in",
         ),
         "killer": ("4", "a cell killed the kernel, and was left out"),
         "looper": ("4", "a cell ran for over 300 s, and was left out"),

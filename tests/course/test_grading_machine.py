@@ -12,6 +12,7 @@ from nbformat.v4 import new_code_cell
 from nbgrader.validator import Validator
 
 from sirlib.course.chapters import CourseError
+from sirlib.course.homework.assign import assign
 from sirlib.course.homework.grade import grade
 from sirlib.course.ready import ready
 from tests.course.classroom import hand_in, handout, insert, table, week_3
@@ -32,6 +33,18 @@ def test_a_broken_machine_stops_the_run_and_a_foreign_kernel_is_not_used(tmp_pat
     assert not (root / "marks.csv").exists() and not (root / "autograded").exists()
     grade(root)
     assert table(root / "marks.csv")["a"]["total"] == "4"
+
+
+def test_data_that_cannot_be_fetched_are_nobodys_zero(course, tmp_path, monkeypatch):
+    root = tmp_path / "week"
+    assign(course, ["19.7"], root)
+    hand_in(root, "a", (root / "handout/week.ipynb").read_bytes())
+    monkeypatch.setenv("SIRLIB_DATA", str(tmp_path / "empty"))
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path / "empty"))
+    with pytest.raises(CourseError, match="(?s)could not be fetched.*No student is to blame"):
+        grade(root)
+    assert not (root / "marks.csv").exists()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
@@ -14,12 +15,13 @@ from sirlib.course.chapters import CourseError
 from sirlib.course.homework.archives import read_archive
 from sirlib.course.homework.class_file import take_id
 from sirlib.course.homework.pictures import picture
-from sirlib.course.homework.rendering import MAX_MARKUP, preformatted
+from sirlib.course.homework.rendering import MAX_MARKUP, preformatted, web_page
 
 # For one student. Archives are unpacked in memory, so no name in one can reach the disk.
 MAX_BYTES = 200_000_000
 MAX_FILES = 200
 MAX_NESTING = 3
+MAX_PAGE = 5_000_000  # characters of an HTML file, with its pictures
 _ZIPPED_DOCUMENTS = {"[Content_Types].xml", "mimetype", "Index/Document.iwa"}  # Word, ODF, Pages
 
 
@@ -86,6 +88,12 @@ def _notebook_cells(text: str) -> list[NotebookNode] | None:
         return None
 
 
+def _is_web_page(name: str, text: str) -> bool:
+    """The text that a student types into a platform comes as a fragment, known only by its name."""
+    opens_as_one = re.match(r"(?i)\s*<(!doctype html|html)\b", text)
+    return bool(opens_as_one) or name.lower().endswith((".html", ".htm"))
+
+
 class _Reader:
     """Fills in a student's `work`, within the limits."""
 
@@ -143,9 +151,18 @@ class _Reader:
         elif (cells := _notebook_cells(text)) is not None:
             self.work.drafts.append(Draft(name, saved, cells, take_id(cells)))
         else:
+            self.add_text(name, text)
+
+    def add_text(self, name: str, text: str) -> None:
+        """Take in a file of text that is not a notebook."""
+        if not _is_web_page(name, text):
             self.work.files[name] = preformatted(text, MAX_MARKUP)
-            if ".ipynb" in name.lower():
-                self.work.notes.append(f"{name} is not a readable notebook")
+        elif len(text) <= MAX_PAGE:
+            self.work.files[name] = web_page(_text(text))
+        else:
+            self.cannot_show(name, "is too large to show in a page")
+        if ".ipynb" in name.lower():
+            self.work.notes.append(f"{name} is not a readable notebook")
 
 
 def read_work(folder: Path) -> Work:

@@ -1,5 +1,6 @@
 """Take each student's folder through finding, sorting and running, to a `Submission`."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -22,6 +23,9 @@ from sirlib.course.homework.submissions import (
     chapters_in,
     choose,
 )
+from sirlib.data import datasets
+
+_USES_DATA = re.compile(r"\bdatasets\.(?!boarding_school)\w")
 
 
 class Reader:
@@ -70,6 +74,8 @@ class Reader:
         submission = Submission([], work.files, work.notes, bool(work.drafts or work.files))
         if folder in self.late:
             submission.notes.append("handed in late")
+        if not work.drafts:
+            submission.notes.append(f"{'no notebook' if work.files else 'nothing'} was handed in")
         sources, unused = self.sources, {draft.name: draft for draft in work.drafts}
         held: dict[str, set[str]] = {draft.name: set() for draft in work.drafts}
         if len(sources) > 1:
@@ -78,17 +84,20 @@ class Reader:
             if any(len(chapters) > 1 for chapters in held.values()):
                 sources = {self.record.folder: joined}
         for title, source in sources.items():
-            handout, titles = self._handout(source, student), [title, self.record.folder]
+            handout = self._handout(source, student)
             # Chapters have like set-ups and share answers' names, so keep their notebooks apart.
             chapters = {section.chapter for section in blank_sections(source)}
             drafts = [draft for draft in work.drafts if held[draft.name] <= chapters]
-            sections, versions = choose(drafts, titles, handout, submission.notes)
+            sections, versions = choose(drafts, title, handout, submission.notes)
             if copies := [draft for draft in versions if draft.typed_id is not None]:
                 used = self._numbers_used(copies[0], folder, submission)
                 sections[0].given.append(class_file.numbers_cell(source, used))
             if versions:
                 store = self.root / "autograded" / folder / self.record.folder / f"{title}.ipynb"
                 submission.notes += self._run(sections, handout, store)
+            elif work.drafts:
+                lacking = ", ".join(sorted(chapters - {""}, key=int))
+                submission.notes.append(f"no notebook has the exercises of chapter {lacking}")
             submission.chapters.append(sections)
             for draft in versions:
                 unused.pop(draft.name, None)
@@ -98,8 +107,20 @@ class Reader:
                 submission.notes.append(f"{name} is not a notebook of this assignment")
         return submission
 
+    def _fetch_data(self) -> None:
+        """Get any real data that the exercises use, or right answers would fail without them."""
+        for source in self.sources.values():
+            texts = [cell.source for cell in source.cells]
+            texts += source.metadata.get("solutions", {}).values()
+            if any(_USES_DATA.search(text) for text in texts):
+                try:
+                    return datasets.download()
+                except datasets.DownloadError as error:
+                    raise machine_failure(str(error).rstrip(".")) from None
+
     def read_all(self, folders: list[str]) -> list[Submission]:
         """Run everybody's work. After an interruption, the runs that ended are in autograded/."""
+        self._fetch_data()
         pool = ThreadPoolExecutor(MAX_KERNELS)
         try:
             return list(tqdm(pool.map(self.read, folders), "Grading", len(folders), unit="student"))

@@ -61,10 +61,17 @@ _CLEANER = nh3.Cleaner(
         **{tag: {"colspan", "rowspan"} for tag in ("td", "th")},
         **{tag: set(_MATHML_ATTRIBUTES.split()) for tag in _MATHML.split()},
     },
+    clean_content_tags={"script", "style", "title"},
     attribute_filter=_allowed_value,
     url_schemes={"data", "http", "https"},
     filter_style_properties=set(_STYLES.split()),
 )
+
+
+def _latex(match: re.Match[str]) -> tuple[str, bool]:
+    """Return the formula in a match of `_FORMULA`, if any, and whether it has its own line."""
+    display = match["display"] or match["bracketed"] or match["environment"]
+    return display or match["inline"] or match["parenthesised"] or "", bool(display)
 
 
 def _mathml(latex: str, *, display: bool) -> str:
@@ -129,10 +136,10 @@ def markdown(
     formulas: dict[str, str] = {}
 
     def set_aside(match: re.Match[str]) -> str:
-        display = match["display"] or match["bracketed"] or match["environment"]
-        if not (latex := display or match["inline"] or match["parenthesised"]):
+        latex, display = _latex(match)
+        if not latex:
             return match[0]
-        formulas[str(len(formulas))] = _mathml(latex, display=bool(display))
+        formulas[str(len(formulas))] = _mathml(latex, display=display)
         return f"\ue000{len(formulas) - 1}\ue001"
 
     text, attachments = text.encode(errors="replace").decode(), attachments or {}
@@ -143,6 +150,21 @@ def markdown(
         if f"attachment:{name}" not in unquote(text):  # pasted, and its link typed over
             html += _bundled_picture(bundle, name) or ""
     return _CLEANER.clean(html)
+
+
+def web_page(html: str) -> str:
+    """Return the words, formulas and pictures of a page, such as a notebook exported as HTML."""
+
+    def typeset(match: re.Match[str]) -> str:
+        latex, display = _latex(match)
+        is_formula = latex and "<" not in latex  # or else the dollars are in different elements
+        return _mathml(unescape(latex), display=display) if is_formula else match[0]
+
+    # In what the cleaner leaves, every "<" opens a tag.
+    bare = re.sub(r"</?span>|<a\b[^>]*>¶</a>", "", _CLEANER.clean(html))
+    pieces = re.split(r"(?s)(<pre>.*?</pre>|<code>.*?</code>|<img [^>]*>)", bare)
+    pieces[::2] = (_FORMULA.sub(typeset, piece) for piece in pieces[::2])
+    return _CLEANER.clean("".join(pieces))
 
 
 def with_formulas(text: str) -> str:

@@ -32,7 +32,8 @@ MAX_STOPS = 3  # cells in one notebook that may hang or kill the kernel
 MAX_RETRIES = 4  # runs of one test, besides the one in its own place
 STOPPED = "Stopped"  # the name of the error that such a cell is given
 # Errors that may not be the student's doing.
-_MACHINE_ERRORS = {STOPPED, "MemoryError", "OSError", "BlockingIOError"}
+_MACHINE_ERRORS = {STOPPED, "MemoryError", "OSError", "BlockingIOError", "DownloadError"}
+_CELL_FILE = re.compile(r"(?<=\()\d+\.py, (?=line \d+\)$)")  # the kernel's name for a cell
 _PREAMBLE = """# Figures are drawn into the notebook, whichever backend a cell asks for.
 import sirlib.course.hidden, matplotlib
 get_ipython().run_line_magic("matplotlib", "inline")
@@ -110,6 +111,8 @@ class _Runner(Execute):
         self.printed += 500 + len(str(msg["content"]))
         if self.printed > MAX_OUTPUT:
             return self.kill()
+        if msg["msg_type"] == "error":
+            msg["content"]["evalue"] = _CELL_FILE.sub("", str(msg["content"].get("evalue", "")))
         with suppress(nbformat.ValidationError):  # an output that no notebook could hold
             return super().process_message(msg, cell, cell_index)
 

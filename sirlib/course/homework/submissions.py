@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
-from pathlib import PurePosixPath
 
 from nbformat import NotebookNode
 from nbgrader.utils import is_grade, is_locked
@@ -207,31 +206,24 @@ def _fill_gaps(chosen: list[Section], other: list[Section], name: str) -> list[s
     return taken
 
 
-def _is_called(draft: Draft, titles: Sequence[str]) -> bool:
-    """Whether a file has one of these names, but for the "-1" that Canvas adds to a repeat."""
-    pattern = rf"({'|'.join(map(re.escape, titles))})(-\d+)?\.ipynb"
-    return bool(re.fullmatch(pattern, PurePosixPath(draft.name).name))
-
-
 def chapters_in(draft: Draft, whole: Handout) -> set[str]:
     """Return the chapters whose exercises a notebook holds. A class's one file may hold several."""
     return {each.chapter for each in whole.sort(draft) if each.recognised and each.number}
 
 
 def choose(
-    drafts: list[Draft], titles: Sequence[str], handout: Handout, notes: list[str]
+    drafts: list[Draft], title: str, handout: Handout, notes: list[str]
 ) -> tuple[list[Section], list[Draft]]:
     """Return the work that answers a handout, and the files that are versions of it, best first.
 
-    `titles` are the names under which it was handed out.
+    `title` is a name under which it was handed out.
     """
-    expected = f"{titles[0]}.ipynb"
+    expected = f"{title}.ipynb"
     versions = [(draft, handout.sort(draft)) for draft in drafts]
     known = [each for each in versions if any(section.recognised for section in each[1])]
     if not any(_answered(sections) for _, sections in known):  # a notebook of the student's own?
         known = [each for each in versions if each in known or _answered(each[1])]
     if not known:
-        notes.append(f"{expected} is missing")
         return blank_sections(handout.tested), []
     begun = [draft for draft, sections in known if _answered(sections)]
     latest = max((version_of(draft.name) for draft in begun), default=0)
@@ -245,9 +237,9 @@ def choose(
     (draft, chosen), *others = known = sorted(known, key=merit, reverse=True)
     if others:
         names = ", ".join(other.name for other, _ in others)
-        notes.append(f"{draft.name} was graded as {expected}, and not {names}")
-    elif not _is_called(draft, titles):
-        notes.append(f"{draft.name} was graded as {expected}")
+        notes.append(f"{draft.name} was graded, and not {names}")
+    if not any(section.recognised for section in chosen):
+        notes.append(f"{draft.name} is not the handout, and was graded in its place")
     for other, sections in others:
         if taken := _fill_gaps(chosen, sections, other.name):
             notes.append(f"work on {', '.join(taken)} was taken from {other.name}")
