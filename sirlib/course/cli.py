@@ -34,10 +34,17 @@ def _init(options: argparse.Namespace) -> int:
 
 
 def _build(options: argparse.Namespace) -> int:
+    from sirlib.course.chapters import chosen_pages
     from sirlib.course.publish.site import build
 
-    html = build(_course(), options.out, solutions=options.solutions, only=options.only)
-    print(f"The book is ready: {(html / 'index.html').as_uri()}")
+    course = _course()
+    html = build(course, options.out, solutions=options.solutions, only=options.only)
+    if options.only:
+        for page in chosen_pages(course, options.only):
+            print(f"The preview is ready: {(html / f'{page}.html').as_uri()}")
+        print("The other pages are now empty, until you build without --only.")
+    else:
+        print(f"The book is ready: {(html / 'index.html').as_uri()}")
     return 0
 
 
@@ -145,6 +152,15 @@ def _skip_needless_work() -> None:
     atexit.register(gc.freeze)  # or Python would free them one by one as it ends
 
 
+def _in_words(error: Exception) -> str:
+    if isinstance(error, PermissionError) and error.filename:
+        path = error.filename2 or error.filename
+        return f"{path}: {error.strerror}. If it is open in another program, close it."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename2 or error.filename}: {error.strerror}."
+    return str(error)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = _parser()
@@ -159,7 +175,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             return int(options.run(options))
         except (CourseError, OSError) as error:
-            problem = str(error)
+            problem = _in_words(error)
         except KeyboardInterrupt:
             problem = "stopped. Run it again to go on."
     except ModuleNotFoundError as error:

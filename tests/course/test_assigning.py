@@ -132,6 +132,19 @@ def test_the_written_tag_shares_out_the_marks(course, place, tags, points):
     assert {role.grade_id.split("-")[-1]: role.points for role in roles if role.grade} == points
 
 
+@pytest.mark.parametrize("what", [["1.1,2.1"], ["1.1 2.1"], ["1.1", ",", "2.1,"]])
+def test_exercises_may_be_quoted_together_or_joined_by_commas(two_chapters, tmp_path, what):
+    assert "Exercises: 1.1, 2.1" in assign(two_chapters, what, tmp_path / "week")
+
+
+def test_a_mistyped_file_is_named_in_plain_words(two_chapters):
+    command = [sys.executable, "-m", "sirlib.course", "assign", "1", "--out", "week"]
+    done = subprocess.run(
+        [*command, "--students", "clas.csv"], cwd=two_chapters, capture_output=True, text=True
+    )
+    assert done.stderr == "sirlib assign: clas.csv: No such file or directory.\n"
+
+
 @pytest.mark.parametrize(
     ("what", "message"), [("99", "no chapter '99'"), ("2.99", "no exercise 2.99"), ("2.2", "holds")]
 )

@@ -78,4 +78,5 @@ def test_the_wheel_carries_the_course(course, tmp_path):
     built = installed("-m", "sirlib.course", "build", "--only", "1", cwd=mine)
     assert built.returncode == 0, built.stdout + built.stderr
     [page] = mine.glob("_build/html/book/01-*.html")
+    assert page.resolve().as_uri() in built.stdout and "other pages are now empty" in built.stdout
     assert "sl-explorer" in page.read_text(encoding="utf-8")

@@ -1,5 +1,6 @@
 """`sirlib assign`: lay out chapters or single exercises as an nbgrader course."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -21,7 +22,8 @@ from sirlib.validation import listed
 
 def _chosen(course: Path, words: Sequence[str]) -> Iterator[tuple[Chapter, list[Exercise]]]:
     paths = {str(chapter_number(path)): path for path in chapter_paths(course)}
-    words = [word.rstrip(",").lstrip("0") or word for word in words]
+    words = re.split(r"[\s,]+", " ".join(words).strip(", "))
+    words = [word.lstrip("0") or word for word in words]
     numbers = {word.partition(".")[0] for word in words}
     if stray := sorted(numbers - set(paths)):
         raise CourseError(f"There is no chapter {stray[0]!r}: choose from {listed(paths, 99)}.")
