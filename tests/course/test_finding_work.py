@@ -128,7 +128,7 @@ def test_an_exported_or_typed_page_is_shown_as_the_student_saw_it(root):
     written = next(each for each in notebook.cells if each.id == "ex-incidence-peak-written")
     written.attachments = {"a": {"image/png": base64.b64encode(photo("PNG")).decode()}}
     hand_in(root, "exported", HTMLExporter().from_notebook_node(notebook)[0].encode(), "week.html")
-    typed = r'<p onclick="steal()">MY PROOF: \(S &lt; I\)</p><script>steal()</script>'
+    typed = r'<p>$5</p><p onclick="steal()">MY PROOF: $S &lt; I$</p><script>steal()</script>'
     hand_in(root, "typed", typed.encode(), "onlinetext.html")
     grade(root)
     marks = table(root / "marks.csv")

@@ -157,12 +157,11 @@ def web_page(html: str) -> str:
 
     def typeset(match: re.Match[str]) -> str:
         latex, display = _latex(match)
-        is_formula = latex and "<" not in latex  # or else the dollars are in different elements
-        return _mathml(unescape(latex), display=display) if is_formula else match[0]
+        return _mathml(unescape(latex), display=display) if latex else match[0]
 
-    # In what the cleaner leaves, every "<" opens a tag.
+    # In what the cleaner leaves, every "<" opens a tag. No formula runs across one.
     bare = re.sub(r"</?span>|<a\b[^>]*>¶</a>", "", _CLEANER.clean(html))
-    pieces = re.split(r"(?s)(<pre>.*?</pre>|<code>.*?</code>|<img [^>]*>)", bare)
+    pieces = re.split(r"(?s)(<pre>.*?</pre>|<code>.*?</code>|<[^>]*>)", bare)
     pieces[::2] = (_FORMULA.sub(typeset, piece) for piece in pieces[::2])
     return _CLEANER.clean("".join(pieces))
 
