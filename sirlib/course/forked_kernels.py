@@ -23,10 +23,13 @@ class ForkedKernels:
     def __init__(self, environment: Mapping[str, str]) -> None:
         self._environment, self._lock = environment, threading.Lock()
         self._server: Any = None
+        self._is_closed = False
 
     def fork(self, folder: str, arguments: list[str]) -> psutil.Process:
         """Start a kernel in a folder, and return its process."""
         with self._lock:
+            if self._is_closed:
+                raise InterruptedError
             self._server = self._server or subprocess.Popen(
                 [sys.executable, "-P", "-m", "sirlib.course.kernel_server"],
                 env=self._environment,
@@ -46,10 +49,18 @@ class ForkedKernels:
         return manager
 
     def close(self) -> None:
-        """End the server, and with it any kernel that still runs."""
-        if self._server:
-            self._server.kill()
-            self._server.communicate()
+        """End any kernel that still runs, and the server. No kernel starts after this."""
+        with self._lock:
+            self._is_closed = True
+        if not self._server:
+            return
+        kernels = psutil.Process(self._server.pid).children()
+        for kernel in kernels:
+            with suppress(psutil.NoSuchProcess):
+                kernel.kill()
+        psutil.wait_procs(kernels, timeout=5)
+        self._server.kill()
+        self._server.communicate()
 
 
 class _Provisioner(LocalProvisioner):

@@ -1,6 +1,7 @@
 """A student makes a workbook, works in it carelessly, and updates it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -111,6 +112,16 @@ def test_an_update_keeps_answers_and_added_cells(made, small):
     small("Find the mean", "State the mean")
     assert "cannot be read" in "".join(write_workbook(course, path.parent, update=True))
     assert path.read_text() == "<<<<<<< a merge went wrong"
+
+
+def test_the_suggested_update_runs_where_no_environment_is_active(made, small, monkeypatch):
+    course, path = made
+    monkeypatch.chdir(course)
+    monkeypatch.setenv("PATH", os.defpath)
+    small("Find the mean", "Work out the mean")
+    [suggested] = re.findall("'(.* --update)'", "\n".join(write_workbook(course, path.parent)))
+    subprocess.run(suggested, shell=True, check=True)
+    assert "Work out the mean" in path.read_text(encoding="utf-8")
 
 
 def test_answers_typed_into_the_book_stay_there(small):

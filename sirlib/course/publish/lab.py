@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -26,8 +27,9 @@ def open_lab(course: Path, folder: Path, options: Sequence[str], *, myst: bool) 
         page.write_text(json.dumps({"disabledExtensions": disabled}), encoding="utf-8")
         search_path = filter(None, [settings, os.environ.get("JUPYTER_CONFIG_PATH")])
         environment = os.environ | {"JUPYTER_CONFIG_PATH": os.pathsep.join(search_path)}
-        try:
-            command = [sys.executable, "-m", "jupyterlab", *opening, *options]
-            return subprocess.call(command, cwd=course, env=environment)
-        except KeyboardInterrupt:
-            return 0
+        command = [sys.executable, "-m", "jupyterlab", *opening, *options]
+        server = subprocess.Popen(command, cwd=course, env=environment)
+        while True:
+            # Ctrl+C reaches JupyterLab too, which asks before it stops, and then ends its kernels.
+            with suppress(KeyboardInterrupt):
+                return server.wait()

@@ -59,7 +59,8 @@ def run_pages(
                 print(f"{progress} Ran {name.name} in {seconds:.0f} s", flush=True)
             yield name, pages[name]
     finally:
-        pool.shutdown(cancel_futures=True)
-        kernels.close()
+        pool.shutdown(wait=False, cancel_futures=True)
+        kernels.close()  # before the wait, or Ctrl+C would let each running page finish
+        pool.shutdown()
     if failures:
         raise CourseError("\n\n".join(sorted(failures)))

@@ -13,6 +13,7 @@ from nbformat import NotebookNode
 import sirlib
 from sirlib.course.chapters import Chapter, CourseError, chosen_pages, read_chapter
 from sirlib.course.hidden import answer_names
+from sirlib.course.publish.command_name import sirlib_command
 from sirlib.course.publish.init import installed_course
 from sirlib.course.publish.merging import merged
 from sirlib.course.publish.running import run_pages
@@ -167,6 +168,7 @@ def write_workbook(
         _write(folder / RECORD, json.dumps({"solutions": solutions, "versions": versions}))
     _copy_data(course / "book", folder)
 
+    command = sirlib_command()
     if backups.exists():
         report.append(f"Your answers and added cells are kept. The old notebooks are in {backups}.")
     if stale and not update:
@@ -174,11 +176,11 @@ def write_workbook(
         where = "" if folder == course / "workbook" else f' "{folder}"'
         report.append(
             f"The book has newer text for {names}. Nothing of yours was changed: "
-            f"'sirlib workbook{where} --update' brings it in, and keeps your work."
+            f"'{command} workbook{where} --update' brings it in, and keeps your work."
         )
     if typed := [name.as_posix() for name, (_, is_answered) in read.items() if is_answered]:
         report.append(
             f"You have worked in {listed(typed, 3)}. That work stays there: "
-            "'sirlib lab --source' opens it."
+            f"'{command} lab --source' opens it."
         )
     return [*report, f"Your workbook is in {folder}."]
