@@ -1,7 +1,9 @@
 """Run notebooks for the book, reusing outputs while nothing that they depend on has changed."""
 
+import atexit
 import hashlib
 import json
+import logging
 import os
 import re
 import tempfile
@@ -28,6 +30,7 @@ _LIBRARIES = ("numpy", "scipy", "sympy", "matplotlib", "pandas")
 _NEVER_IN_A_KERNEL = {"homework", "publish", "cli.py", "theme.py"}
 _MAX_SOCKET_PATH = 90  # bytes: the limit is about 100, and a number is added
 _DATA = {".csv", ".tsv", ".txt", ".xlsx", ".py"}
+_NO_LOG = logging.Logger(__name__, logging.CRITICAL)  # Jupyter raises whatever it would log
 
 
 def fingerprint(folder: Path) -> str:
@@ -70,6 +73,7 @@ def run(
         notebook,
         timeout=CELL_SECONDS,
         kernel_name="python3",
+        log=_NO_LOG,
         record_timing=False,
         store_widget_state=False,
         shutdown_kernel="immediate" if static else "graceful",
@@ -79,10 +83,13 @@ def run(
         with private_sockets() as client.config:
             if kernels and CAN_FORK:
                 client.km = kernels.manager(client.config)
+                client.km.log = _NO_LOG
             client.execute(cwd=str(path.parent), env=kernel_environment(static=static))
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         plain = re.sub(r"\x1b\[[\d;]*m", "", str(error))
         raise CourseError(f"{path.name} failed.\n{plain}") from None
+    finally:
+        atexit.unregister(client._cleanup_kernel)  # left behind if the kernel ends as it starts
     for cell in notebook.cells:
         for output in cell.get("outputs", ()):
             if output.get("name") == "stderr":

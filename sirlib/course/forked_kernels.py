@@ -36,6 +36,7 @@ class ForkedKernels:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 bufsize=0,
+                start_new_session=True,  # Ctrl+C is for the build, which then closes this
             )
             self._server.stdin.write(f"{json.dumps([folder, arguments])}\n".encode())
             if not (reply := self._server.stdout.readline()):

@@ -49,7 +49,6 @@ def _become_kernel(folder: str, arguments: list[str]) -> None:
 
 def serve() -> None:
     """Answer requests until there are no more."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the build, which then closes this
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so a kernel that has ended leaves no zombie
     os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"  # as ipykernel would
     gc.disable()

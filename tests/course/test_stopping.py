@@ -13,6 +13,12 @@ import pytest
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs forked kernels")
 
 
+def _words(process):
+    with suppress(psutil.NoSuchProcess):
+        return " ".join(process.cmdline())
+    return ""
+
+
 @contextmanager
 def typed(*arguments, **options):
     """Yield a running `sirlib` command, and end whatever a failed test leaves of it."""
@@ -43,6 +49,16 @@ def test_a_long_chapter_is_not_waited_for_and_nothing_is_left(small, tmp_path):
         said = process.communicate(timeout=120)[1]
     assert said == "sirlib workbook: stopped. Run it again to go on.\n"
     assert children and not [each for each in children if each.is_running()]
+
+
+def test_stopping_before_any_kernel_is_ready_gives_one_line(small):
+    with typed("workbook", cwd=small()) as process:
+        command = psutil.Process(process.pid)
+        while not any("kernel_server" in _words(each) for each in command.children()):
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGINT)
+        said = process.communicate(timeout=120)[1]
+    assert said == "sirlib workbook: stopped. Run it again to go on.\n"
 
 
 def test_jupyterlab_gets_to_ask_before_it_stops(small, tmp_path):
