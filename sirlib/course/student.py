@@ -63,7 +63,7 @@ class Workbook:
         return run_code(self._setup, {})
 
     def _problem(self, number: object) -> dict[str, Any] | None:
-        problem = self._problems.get(str(number).strip().upper())
+        problem = self._problems.get(str(number).upper().removeprefix("EXERCISE").strip())
         if problem is None:
             say(f"This chapter has no exercise {number}. It has {listed(self._problems, 99)}.")
         return problem

@@ -65,6 +65,7 @@ def test_it_opens_with_results_and_gives_nothing_away(made):
 def test_careless_work_gets_a_fair_verdict(made):
     notebook, check = nbformat.read(made[1], 4), 'workbook.check("1.1")'
     assert said_by(notebook, check) == "○ Not answered yet.\n"
+    assert said_by(notebook, 'workbook.check("Exercise 1.1")') == "○ Not answered yet.\n"
     mess = "period = 1 / rate\nrate = np = sl = sp = 'rubbish'"
     assert said_by(notebook, mess, check, "print(rate)") == "✓ Correct.\nrubbish\n"
     assert "median" in said_by(notebook, "period = np.log(2) / rate", check)

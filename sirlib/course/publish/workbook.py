@@ -17,7 +17,8 @@ from sirlib.course.publish.wheel import WHEEL_NAME
 from sirlib.course.student import packed
 
 _HOW_TO_RUN = """\
-> **This is your workbook.** Start with *Run → Run All Cells*, which brings the sliders to life. \
+> **This is your workbook.** Each time that you open it or restart the kernel, start with \
+*Run → Run All Cells*, which brings the sliders and the checks to life. \
 Then change any number, and run its cell again with Shift+Enter."""
 _HOW_TO_ANSWER = """ To answer a question, replace the `...` in its cell and run it{check}. \
 `workbook.hint("{number}")` gives a hint{solution}, and `workbook.progress()` shows what you have \
