@@ -73,6 +73,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     for script in ("reading.js", "judge.js", "progress.js", "answers.js"):
         app.add_js_file(script)
     app.add_css_file("answers.css")
+    app.add_js_file("download.js")
     app.connect("config-inited", _configure)
     app.connect("doctree-resolved", illustrate_map)
     app.connect("doctree-resolved", _offer_wheel)

@@ -124,6 +124,7 @@ def answer(boxes, text):
 
 def test_answers_as_people_type_them(chapter_2, tab):
     number, formula = chapter_2[0], chapter_2[3]
+    assert answer(number, "About 1.596")[1] == "✓ Correct."
     for text in ["1,5963", "1,596", " r0 = 1.596 ", "15.96e-1", "159.6%", "-ln(1 - 64%)/0,64"]:
         assert answer(number, text)[1] == "✓ Correct.", text
     assert answer(number, "1.596×10⁰")[0] == "Read as 1.596·10^0 = 1.596"

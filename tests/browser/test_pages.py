@@ -37,6 +37,26 @@ def serious_faults(tab, **options):
     ]
 
 
+def test_the_download_button_saves_the_notebook(site, tab):
+    name = "02-threshold-peak-and-final-size.ipynb"
+    tab.goto((site / "book" / name).with_suffix(".html").as_uri())
+    tab.locator(".dropdown-download-buttons > button").tap()
+    with tab.expect_download() as download:
+        tab.get_by_text(".ipynb", exact=True).tap()
+    assert download.value.suggested_filename == name
+    assert download.value.path().read_bytes() == (site / "_sources" / "book" / name).read_bytes()
+    assert tab.troubles == []
+
+
+def test_a_search_puts_the_matching_heading_first(site, tab):
+    tab.goto(f"{(site / 'search.html').as_uri()}?q=herd+immunity")
+    expect(tab.get_by_text("Search finished")).to_be_visible(timeout=120_000)
+    expect(tab.locator("ul.search a").first).to_contain_text("Herd immunity")
+    icon, words = (tab.locator(f"main .bd-search > {tag}").bounding_box() for tag in ("i", "input"))
+    assert icon["x"] + icon["width"] <= words["x"]
+    assert tab.troubles == []
+
+
 def test_page(site, page_name, tab):
     tab.goto((site / f"{page_name}.html").as_uri())
     tab.evaluate("async () => { await formulas.all(); }")

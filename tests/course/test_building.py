@@ -49,6 +49,10 @@ def test_cache_buttons_and_an_edition_without_solutions(small, sirlib_command):
     assert "mybinder.org/v2/gh/example/c/main?urlpath=lab/tree/workbook/01-beds.ipynb" in page
     assert "github.com/example/c/blob/main/book/01-beds.ipynb" in page
 
+    (folder / "book" / "_static" / "book.css").write_text("p { color: teal; }")
+    assert sirlib_command("build", cwd=folder).returncode == 0
+    assert "teal" in (html / "_static" / "book.css").read_text(encoding="utf-8")
+
     assert sirlib_command("build", "--no-solutions", cwd=folder).returncode == 0
     left = everything_in(html)
     assert "Days in bed" in left and "Look at the units" in left

@@ -1,6 +1,8 @@
 """Build the HTML book: stage the pages with their outputs, then hand them to Jupyter Book."""
 
 import base64
+import hashlib
+import json
 import re
 import shutil
 from collections.abc import Collection
@@ -83,6 +85,22 @@ def _typeset(source: Path, html: Path) -> bool:
     return not status
 
 
+def _appearance(course: Path) -> str:
+    """Return a hash of the scripts, styles and templates, and of the code that applies them."""
+    here = Path(__file__).parent
+    code = [*here.glob("*.py"), here.parent / "theme.py", here.parent / "comparing.py"]
+    assets = [*(here / "theme").rglob("*"), *(course / "book" / "_static").rglob("*")]
+    contents = (path.read_bytes() for path in sorted(code + assets) if path.is_file())
+    return hashlib.sha256(b"".join(contents)).hexdigest()
+
+
+def _write_download(path: Path, notebook: str) -> None:
+    """Write a notebook, and the script from which download.js saves it when the site is on disk."""
+    path.write_bytes(notebook.encode())
+    script = f"window.NOTEBOOK = {json.dumps(notebook)};\n"
+    path.with_name(f"{path.name}.js").write_bytes(script.encode())
+
+
 def build(
     course: Path, out: Path | None = None, *, solutions: bool = True, only: Collection[str] = ()
 ) -> Path:
@@ -103,8 +121,8 @@ def build(
             files[chapter_map.FOLDER / f"{name.stem}.webp"] = base64.b64decode(each.thumbnail)
 
     # Sphinx keeps what it built before, and does not repeat a warning for a page that it skips.
-    # So start afresh after a failure, and whenever solutions or pages might be left behind.
-    edition = repr((solutions, sorted(only), page_names(course)))
+    # So start afresh after a failure, and whenever solutions, pages or styles might be left behind.
+    edition = repr((solutions, sorted(only), page_names(course), _appearance(course)))
     if not stamp.is_file() or stamp.read_text(encoding="utf-8") != edition:
         for folder in (html, stamp.parent, work / "jupyter_execute"):
             shutil.rmtree(folder, ignore_errors=True)
@@ -113,7 +131,7 @@ def build(
     if not _typeset(work / "source", html):
         raise CourseError("The book has the errors or warnings above.")
     for name, each in staged.items():
-        (html / "_sources" / name).write_bytes(each.download.encode())
+        _write_download(html / "_sources" / name, each.download)
     write_wheel(html)
     (html / ".nojekyll").touch()  # or GitHub Pages drops the folders that begin with _
     stamp.write_text(edition, encoding="utf-8")

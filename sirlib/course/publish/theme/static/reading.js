@@ -135,9 +135,10 @@
       : thousands === spaced ? [decimal] : [thousands, decimal];
   }
 
-  // "r0 = 3.5 days" is 3.5.
+  // "r0 = about 3.5 days" is 3.5.
   function bare(text, symbols, isPercentage) {
-    text = text.replace(/^.*[=≈~]/s, "").replace(/ ?(?:percent|per cent)$/, "%").replace(/(?<=\D)\.$/, "");
+    text = text.replace(/^.*[=≈~]/s, "").replace(/^\s*(?:about|around|roughly|approx(?:imately|\.)?)\s+/i, "");
+    text = text.replace(/ ?(?:percent|per cent)$/, "%").replace(/(?<=\D)\.$/, "");
     if (isPercentage) text = text.replace(/%$/, "");
     const [, number, unit] = text.match(/^(.*[\d)%]) *(\/? ?(?:a |per )?[A-Za-z]{3,}[A-Za-z /]*)\.?$/) ?? [];
     const isName = (word) => FUNCTIONS.includes(word) || LETTERS.has(word);
