@@ -54,7 +54,7 @@ class Archive:
         # pip, so that the user's own index, proxy and certificates apply.
         command = [sys.executable, "-m", "pip", "download", f"{self.package}=={self.version}"]
         command += ["--no-deps", "--only-binary=:all:", "--ignore-requires-python", "--no-input"]
-        command += ["--quiet", "--disable-pip-version-check", "--dest", str(folder)]
+        command += ["--quiet", "--no-color", "--disable-pip-version-check", "--dest", str(folder)]
         try:
             done = subprocess.run(
                 command, capture_output=True, text=True, errors="replace", timeout=DOWNLOAD_SECONDS

@@ -78,8 +78,9 @@ def test_one_download_is_enough_and_a_damaged_cache_is_replaced(offered):
     assert archive.read("made_up/cases.csv") == b"1,2,3"
 
 
-@pytest.mark.parametrize(("version", "cause"), [("1.0", "wrong SHA-256"), ("2.0", "pip said")])
-def test_an_altered_or_failed_download_leaves_nothing(offered, version, cause):
+@pytest.mark.parametrize(("version", "cause"), [("1.0", "wrong SHA-256"), ("2.0", "said: ERR")])
+def test_an_altered_or_failed_download_leaves_nothing(offered, monkeypatch, version, cause):
+    monkeypatch.setenv("FORCE_COLOR", "1")  # as in a kernel
     archive = Archive("made-up", version, "0" * 64)
     with pytest.raises(DownloadError, match=cause):
         archive.fetch()
