@@ -54,6 +54,7 @@ pins:
 	$(COMPILE) --extra dev --constraint requirements.txt --output-file requirements-dev.txt
 
 .venv/.book: requirements.txt pyproject.toml
+	@echo "Installing into .venv. The first time, this takes a few minutes."
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(INSTALL) --requirement requirements.txt --editable .
 	touch $@

@@ -35,7 +35,7 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_js_files: [book.js]
-    html_context: {default_mode: light}
+    html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []
       logo: {text: The Mathematics of Epidemics, alt_text: Front page}

@@ -32,6 +32,7 @@ class ForkedKernels:
                 raise InterruptedError
             self._server = self._server or subprocess.Popen(
                 [sys.executable, "-P", "-m", "sirlib.course.kernel_server"],
+                cwd=folder,  # where matplotlib looks for its settings
                 env=self._environment,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -46,7 +47,7 @@ class ForkedKernels:
     def manager(self, config: Config) -> AsyncKernelManager:
         """Return the manager of one new kernel."""
         manager = AsyncKernelManager(kernel_name="python3", config=config)
-        manager.provisioner = _Provisioner(self, kernel_spec=manager.kernel_spec, parent=manager)
+        manager.provisioner = _Provisioner(self, manager)
         return manager
 
     def close(self) -> None:
@@ -67,13 +68,15 @@ class ForkedKernels:
 class _Provisioner(LocalProvisioner):
     """Manages a kernel that is a child of the server, and not of this process."""
 
-    def __init__(self, kernels: ForkedKernels, **traits: Any) -> None:
-        super().__init__(**traits)
-        self._kernels = kernels
+    def __init__(self, kernels: ForkedKernels, manager: AsyncKernelManager) -> None:
+        super().__init__(kernel_spec=manager.kernel_spec, parent=manager)
+        self._kernels, self._manager = kernels, manager
         self.process: Any = None
 
     async def launch_kernel(self, cmd: list[str], **kwargs: Any) -> KernelConnectionInfo:
-        self.process = self._kernels.fork(kwargs["cwd"], cmd[cmd.index("-f") :])
+        options = cmd[len(self.kernel_spec.argv) :]
+        file = self._manager.connection_file
+        self.process = self._kernels.fork(kwargs["cwd"], ["-f", file, *options])
         return self.connection_info
 
     async def poll(self) -> int | None:

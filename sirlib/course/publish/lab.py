@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
-from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -30,6 +29,9 @@ def open_lab(course: Path, folder: Path, options: Sequence[str], *, myst: bool) 
         command = [sys.executable, "-m", "jupyterlab", *opening, *options]
         server = subprocess.Popen(command, cwd=course, env=environment)
         while True:
-            # Ctrl+C reaches JupyterLab too, which asks before it stops, and then ends its kernels.
-            with suppress(KeyboardInterrupt):
+            try:
                 return server.wait()
+            except KeyboardInterrupt:
+                # In a terminal, Ctrl+C reaches JupyterLab too, which asks before it stops.
+                if not os.isatty(0):
+                    server.terminate()

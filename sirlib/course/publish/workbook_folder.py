@@ -180,7 +180,8 @@ def write_workbook(
         )
     if typed := [name.as_posix() for name, (_, is_answered) in read.items() if is_answered]:
         report.append(
-            f"You have worked in {listed(typed, 3)}. That work stays there: "
+            f"You have worked in {listed(typed, 3)}, so the workbook is made from the original. "
+            "That work stays there: "
             f"'{command} lab --source' opens it."
         )
     return [*report, f"Your workbook is in {folder}."]
