@@ -83,8 +83,8 @@ def single(out: Path) -> None:
         ax.loglog(errors, 1e3 * times, ".-", label=name, linewidth=1.2)
         loosest = next(rtol for rtol, (_, miss) in rungs.items() if miss < 1e-8)
         tuned[f"{name}, rtol {loosest}"] = ladder[loosest]
-        if name == "libroadrunner":
-            tuned[f"{name}, rtol 1e-12"] = ladder["1e-12"]  # the nearest that it comes to sirlib
+        if name == "libroadrunner":  # the nearest rival, up to the accuracy of sirlib
+            tuned |= {f"{name}, rtol {rtol}": ladder[rtol] for rtol in ("1e-10", "1e-11", "1e-12")}
     results = race({"sirlib": ours, **tuned, **fixed}, error, rounds=15)
     report("One SIR solve", results)
     for name, marker in zip(("sirlib", *fixed), "*sD", strict=True):
