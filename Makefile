@@ -31,7 +31,7 @@ lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^",]*\).*/\1==\2/p' pyproject.toml > $(LOWEST)/floors.txt
 	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/floors.txt pytest filelock \
-		ipywidgets libroadrunner markdown-it-py mdit-py-plugins nbclient networkx pyyaml
+		ipywidgets libroadrunner markdown-it-py mdit-py-plugins nbclient networkx psutil pyyaml
 	$(LOWEST)/bin/python -m pytest $(foreach part,model analysis solvers data inference view,sirlib/$(part) tests/$(part)) $(ARGS)
 
 lint: .venv/.dev
