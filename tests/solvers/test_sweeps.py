@@ -1,4 +1,4 @@
-"""A sweep begins by Taylor series and `simulate` never does, so each can check the other."""
+"""A large sweep begins by Taylor series and `simulate` never does, so each can check the other."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ BETAS, START = [0.0, 0.08, 0.3, 0.7], {"S": 0.999, "I": 0.001}
 
 def compare(flows, end, start=START, betas=BETAS, beta=lambda value: value, pulses=()):
     model, times = sl.Model(flows), np.linspace(0, end, 81)
-    runs = sl.sweep(model, times, start, {"beta": beta(betas)}, pulses)
+    runs = sl.sweep(model, times, start, {"beta": beta(betas * 50)}, pulses)
     names = [*model.compartments, *(flow.name for flow in model.flows)]
     found = {name: runs[name] for name in names}
 
@@ -76,4 +76,4 @@ def test_what_the_series_cannot_do_is_done_all_the_same(flows, end, options):
 
 def test_a_run_that_blows_up_is_an_error():
     with pytest.raises(sl.SolverError):
-        sl.sweep(sl.Model({"-> X": "k*X**2"}), 2, {"X": 1}, {"k": [0.1, 1]})
+        sl.sweep(sl.Model({"-> X": "k*X**2"}), 2, {"X": 1}, {"k": [0.1, 1] * 100})

@@ -137,7 +137,7 @@ class Integrator:
 
     def values(self) -> Array:
         """Return the state at the output times, time first."""
-        parts, by_series = [], self.arrays and taylor.can_expand(self.model)
+        parts, by_series = [], self.arrays and taylor.suits(self.model, len(self.state))
         for stretch in self._stretches():
             if by_series and stretch.end > stretch.start:
                 part, stretch = self._follow_series(stretch)

@@ -17,14 +17,17 @@ from sirlib.solvers.problem import Stretch
 from sirlib.validation import Array
 
 ORDER = 20
+MIN_RUNS = 200  # with fewer it gains little, and loses on a long, quiet tail
 MAX_STEPS = 64  # in a stretch. They cost about as much as a short solve by LSODA.
 SMALLEST, LARGEST = 1e-200, 1e90
 _POWERS = np.arange(ORDER + 1)
 
 
-def can_expand(model: Model) -> bool:
-    """Whether the method suits a model."""
-    return not working_form(model).can_overdraw and term_binder(model) is not None
+def suits(model: Model, runs: int) -> bool:
+    """Whether the method can do a sweep, and is likely to be the quicker."""
+    if runs < MIN_RUNS or working_form(model).can_overdraw:
+        return False
+    return term_binder(model) is not None
 
 
 def _stoichiometry(model: Model, rows: int) -> Array:
