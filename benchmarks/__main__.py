@@ -16,10 +16,8 @@ def main() -> None:
 
     every = [equations.single, equations.peaks, equations.sweep, equations.fit]
     every += [crowds.network, crowds.chance, crowds.endemic]
-    jobs = {
-        job.__name__: job
-        for job in (*every, waiting.imports, waiting.book, waiting.sliders, phone.typesetting)
-    }
+    every += [waiting.imports, waiting.book, waiting.assign, waiting.sliders, phone.typesetting]
+    jobs = {job.__name__: job for job in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(jobs))
     parser.add_argument("--out", type=Path, default=Path("_build/bench"), help="for the figure")

@@ -1,4 +1,4 @@
-"""What a person waits for: the import, the book's build and a dragged slider. All wall time."""
+"""What a person waits for: the import, a build, an assignment, a slider. All wall time."""
 
 import json
 import re
@@ -79,6 +79,22 @@ def book(_: Path) -> None:
             warm, _ = _timed("-m", "sirlib.course", "build", cwd=course)
             rows.append((f"After editing its {part}", f"{warm:.0f}"))
     show("The book", ["Build", "Seconds"], rows)
+
+
+def assign(_: Path) -> None:
+    """Chapter 2 for a class, and for one that is ten times as large. The least of two runs each."""
+    seconds: dict[int, list[float]] = {120: [], 1200: []}
+    for size in [*seconds] * 2:
+        with tempfile.TemporaryDirectory() as folder:
+            roster = Path(folder) / "class.csv"
+            roster.write_text("\n".join(["id", *(f"s{k}" for k in range(size))]))
+            options = ["--students", str(roster), "--out", f"{folder}/week"]
+            seconds[size].append(_timed("-m", "sirlib.course", "assign", "2", *options)[0])
+    rows = [
+        (str(size), f"{min(times):.1f}", f"{min(times) / min(seconds[120]):.1f}")
+        for size, times in seconds.items()
+    ]
+    show("Assigning chapter 2", ["Students", "Seconds", "Ratio"], rows)
 
 
 def _spread(times: list[list[float]]) -> str:
