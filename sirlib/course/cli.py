@@ -153,12 +153,12 @@ def _skip_needless_work() -> None:
 
 
 def _in_words(error: Exception) -> str:
-    if isinstance(error, PermissionError) and error.filename:
-        path = error.filename2 or error.filename
-        return f"{path}: {error.strerror}. If it is open in another program, close it."
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename2 or error.filename}: {error.strerror}."
-    return str(error)
+    if not (isinstance(error, OSError) and error.filename):
+        return str(error)
+    words = f"{error.filename2 or error.filename}: {error.strerror}."
+    if isinstance(error, PermissionError):
+        return f"{words} If it is open in another program, close it."
+    return words
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

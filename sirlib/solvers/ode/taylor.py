@@ -33,7 +33,7 @@ def suits(model: Model, runs: int) -> bool:
 def _stoichiometry(model: Model, rows: int) -> Array:
     """Return what each flow does to each compartment, and then to any cumulative flows."""
     flows = model.flows
-    changes = [[(f.target == c) - (f.source == c) for f in flows] for c in model.compartments]
+    changes = [[flow.effect(name) for flow in flows] for name in model.compartments]
     return np.vstack([changes, np.eye(len(flows))])[:rows]
 
 
